@@ -1,0 +1,1 @@
+"""Seeded generator of the synthetic sample basin. Nothing in it describes a real place."""

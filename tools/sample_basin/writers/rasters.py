@@ -1,0 +1,26 @@
+"""The DEM and the precipitation grid."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from ..landscape import Landscape
+from ..setting import precipitation_mm
+from .files import save_raster
+
+
+def write_dem(landscape: Landscape, path: Path) -> None:
+    """Heights in metres, with the sea as nodata."""
+    heights_m = np.where(landscape.sea, np.nan, landscape.elevation_m).astype(np.float32)
+    save_raster(path, landscape.grid, heights_m, "metre", "Elevation")
+
+
+def write_precipitation(landscape: Landscape, path: Path) -> None:
+    """Annual precipitation in millimetres, on 500 m cells."""
+    grid = replace(landscape.grid, cell_m=500)
+    xy = grid.centres()
+    regional_m = ndimage.gaussian_filter(landscape.elevation_m, 700 / landscape.grid.cell_m)
+    annual_mm = precipitation_mm(xy, regional_m[landscape.grid.cells(xy)]).reshape(grid.shape)
+    save_raster(path, grid, annual_mm.round().astype(np.int16), "mm", "Annual precipitation")
