@@ -97,11 +97,8 @@ def _draw(line: Floats, parent: Stream | None, drawn: list[Stream]) -> Stream | 
     line[:, :2] = meander(line[:, :2], amplitude_m, 150 * size)
     if parent is None:
         return Stream(line[:, :2], line[:, 2], line[:, 3], mapped=False)
-    if parent.mapped:
-        # Stop at the first close approach to any stream, so that no two lines cross.
-        others = [stream for stream in drawn if stream.mapped]
-    else:
-        others = [parent]
+    # Stop at the first close approach to any stream, so that no two lines cross.
+    others = [stream for stream in drawn if stream.mapped] if parent.mapped else [parent]
     vertices = np.vstack([np.column_stack([other.xy, other.bed_m]) for other in others])
     distance_m, nearest = KDTree(vertices[:, :2]).query(line[:, :2])
     end = int(np.argmax(distance_m <= max(45, distance_m.min())))
