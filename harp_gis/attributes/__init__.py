@@ -1,0 +1,1 @@
+"""Reach attributes, a module per subject. Each `add_*` step fills columns of a `Build`."""

@@ -1,0 +1,193 @@
+"""Barriers, and the passage that they leave to each reach (P1 §2.1.2)."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from harp_gis.attributes.fields import fill_from_field
+from harp_gis.basin import BarrierLayer, BasinConfig
+from harp_gis.build import Build
+from harp_gis.layers.ratings import read_ratings
+from harp_gis.layers.vectors import field_for, read_vector
+from harp_gis.ledger import Ledger
+from harp_gis.network import tree
+from harp_gis.network.segments import Links
+from harp_model.cells import BLANKS, NO, YES, find_column, labels
+
+ID_FIELDS = ("barrier_id", "id", "SiteId", "Site_Num", "falls_id", "aggregated_crossings_id")
+NAME_FIELDS = ("name", "StreamName", "Stream_Name", "falls_name")
+TYPE_FIELDS = ("type", "FeatureType", "Feature_Desc")
+NATURAL_TYPES = r"(?<!un)(?<!non-)natural|waterfall|\bfalls?\b|cascade|gradient"
+COLUMNS = ["barrier_id", "name", "type", "rating", "passage", "natural", "guessed"]
+CLOSE_CALL_M = 5.0  # a second stream no more than this much farther away makes a snap doubtful
+
+
+def read_barriers(config: BasinConfig, crs: CRS, ledger: Ledger) -> gpd.GeoDataFrame:
+    """All barrier layers as one table of points, with `passage` from 0 to 1 (NaN: not applicable)."""
+    tables = [_read_layer(layer, config, crs, ledger) for layer in config.layers.barriers]
+    if not tables:
+        kinds = dict.fromkeys(COLUMNS, str) | {"passage": float, "natural": bool, "guessed": bool}
+        empty = {name: pd.Series(dtype=kind) for name, kind in kinds.items()}
+        return gpd.GeoDataFrame(empty, geometry=gpd.GeoSeries([]), crs=crs)
+    barriers = pd.concat(tables, ignore_index=True)
+    repeat = barriers.groupby("barrier_id").cumcount()
+    barriers["barrier_id"] = barriers.barrier_id.where(
+        repeat == 0, barriers.barrier_id + "-" + (repeat + 1).astype(str)
+    )
+    return barriers
+
+
+def _read_layer(
+    layer: BarrierLayer, config: BasinConfig, crs: CRS, ledger: Ledger
+) -> gpd.GeoDataFrame:
+    points = read_vector(layer, crs, ledger, "points")
+
+    def text(named: str | None, usual: tuple[str, ...]) -> pd.Series:
+        field = field_for(points, named, usual)
+        return labels(points[field] if field else pd.Series("", index=points.index))
+
+    ids = text(layer.id, ID_FIELDS)
+    numbered = f"{layer.path.stem}-" + points.index.astype(str)
+    kind = text(None, TYPE_FIELDS)
+    if isinstance(layer.natural, bool):
+        natural = np.full(len(points), layer.natural)
+    else:
+        said = text(layer.natural, ("natural",)).str.lower()
+        described = said.where(~said.isin(BLANKS), kind.str.lower())
+        natural = (
+            said.isin(YES) | (~said.isin(NO) & described.str.contains(NATURAL_TYPES))
+        ).to_numpy(bool)
+        if layer.natural is None and find_column(points, ("natural", *TYPE_FIELDS)) is None:
+            ledger.assume(f"{layer.path.name} marks no barrier as natural, so all can be removed.")
+    ratings = read_ratings(points, layer, config.settings)
+    columns = {
+        "barrier_id": np.where(ids == "", numbered, ids),
+        "name": text(layer.name, NAME_FIELDS).to_numpy(),
+        "type": kind.to_numpy(),
+        "rating": ratings.text,
+        "passage": ratings.passage,
+        "natural": natural,
+        "guessed": ratings.guessed,
+    }
+    return gpd.GeoDataFrame(
+        columns, geometry=shapely.centroid(np.asarray(points.geometry.values)), crs=crs
+    )
+
+
+def snap_barriers(
+    barriers: gpd.GeoDataFrame, links: Links, config: BasinConfig, ledger: Ledger
+) -> gpd.GeoDataFrame:
+    """The barriers that are on the network, moved onto it, with `link` and `position_m`.
+
+    Each goes to the nearest stream; of streams equally near, as at a junction, the smallest.
+    """
+    snap_m, lines = config.settings["barrier_snap_m"], links.lines.geometries
+    points = np.asarray(barriers.geometry.values)
+    search_m = max(snap_m, config.settings["barrier_listed_m"])
+    barrier, link = shapely.STRtree(lines).query(points, "dwithin", search_m)
+    near = pd.DataFrame({"barrier": barrier, "link": link, "size_m": links.length_above_m[link]})
+    near["snap_m"] = shapely.distance(points[barrier], lines[link]).round(3)
+    near = near.sort_values(["barrier", "snap_m", "size_m", "link"])
+    nearest = near.drop_duplicates("barrier")
+    second_m = near.drop(nearest.index).groupby("barrier").snap_m.min()
+    found = barriers.join(nearest.set_index("barrier")[["link", "snap_m"]], how="inner")
+
+    def report(kind: str, rows: gpd.GeoDataFrame, form: str) -> None:
+        messages = [f"Barrier {row.barrier_id} {form.format(row)}" for row in rows.itertuples()]
+        ledger.problem(kind, rows.get_coordinates(), messages)
+
+    applies, on_stream = found.passage.notna(), found.snap_m <= snap_m
+    report(
+        "barrier_unused",
+        found[applies & ~on_stream],
+        "is {0.snap_m:.0f} m from a stream, and was not used.",
+    )
+    report(
+        "barrier_unused", found[~applies & on_stream], "is rated not applicable, and was dropped."
+    )
+    used = found[applies & on_stream].copy()
+    report(
+        "barrier_rating",
+        used[used.guessed],
+        "is rated '{0.rating}', so its passage is taken as {0.passage:g}.",
+    )
+    close_call = second_m.reindex(used.index) <= used.snap_m + CLOSE_CALL_M
+    report(
+        "barrier_doubt",
+        used[close_call],
+        "is about as near to another stream. Check which it is on.",
+    )
+    if len(used) < len(barriers):
+        ledger.assume(
+            f"{len(used):,} of {len(barriers):,} barriers are used. The rest are not applicable or "
+            f"over {snap_m:g} m from a stream; {(applies & ~on_stream).sum():,} near misses are in problems."
+        )
+    if used.guessed.any():
+        ledger.assume(
+            f"{used.guessed.sum():,} barriers have no numeric rating. Unknown counts as "
+            f"{config.settings['unknown_passage']:g} and partial as {config.settings['partial_passage']:g}."
+        )
+    link = used.link.to_numpy(np.int64)
+    used["position_m"] = shapely.line_locate_point(lines[link], np.asarray(used.geometry.values))
+    used.geometry = shapely.points(links.lines.points_at(link, used.position_m.to_numpy())[:, :2])
+    return used.drop(columns="guessed").sort_values(
+        ["link", "position_m", "barrier_id"], ignore_index=True
+    )
+
+
+def add_passage(build: Build, barriers: gpd.GeoDataFrame) -> None:
+    """Fill `passage`, the product of all ratings downstream, and `passage_hist`, of natural ones.
+
+    `barrier_passage` is the rating of the man-made barriers at a reach's own lower end.
+    """
+    segments = build.segments
+    reach = segments.reach_above(
+        barriers.link.to_numpy(np.int64), barriers.position_m.to_numpy(float)
+    )
+    layer = barriers.drop(columns=["link", "position_m"])
+    layer.insert(1, "reach_id", reach + 1)
+    build.layers["barriers"] = layer
+    _report_doubts(build, layer, reach)
+    if len(barriers):
+        source = "product of ratings in " + ", ".join(
+            b.path.name for b in build.config.layers.barriers
+        )
+        natural = barriers.natural.to_numpy(bool)
+        made, falls = np.ones((2, len(build)))
+        np.multiply.at(made, reach[~natural], barriers.passage[~natural])
+        np.multiply.at(falls, reach[natural], barriers.passage[natural])
+        passage = tree.product_below(segments.down, segments.order, made * falls)
+        if build.fill("passage", passage, source).all() and not natural.all():
+            build.fill("barrier_passage", made, "man-made barriers at the reach's lower end")
+        hist = tree.product_below(segments.down, segments.order, falls)
+        build.fill(
+            "passage_hist", np.maximum(hist, build["passage"]), f"{source}, natural ones only"
+        )
+    fill_from_field(build, "passage")
+    fill_from_field(build, "passage_hist")
+    reason = (
+        "no barrier lies on the streams."
+        if build.config.layers.barriers
+        else "there is no barrier layer."
+    )
+    build.default("passage", 1.0, reason)
+
+
+def _report_doubts(build: Build, barriers: gpd.GeoDataFrame, reach: np.ndarray) -> None:
+    routed, piece = build.segments.links.routed, build.segments.piece_at(0.5)[reach]
+    blocks = (barriers.passage < 1).to_numpy()
+    doubts = {
+        "shares its place with another, and their ratings multiply. Is it a duplicate?": barriers.reach_id.duplicated().to_numpy(),
+        "is on the main channel of a braid, and counts for all upstream, though fish may go round.": routed.bypassed[
+            piece
+        ],
+        "is on the minor channel of a braid, and counts for that channel alone.": routed.minor[
+            piece
+        ],
+    }
+    for text, chosen in doubts.items():
+        rows = barriers[chosen & blocks]
+        messages = [f"Barrier {name} {text}" for name in rows.barrier_id]
+        build.ledger.problem("barrier_doubt", rows.get_coordinates(), messages)

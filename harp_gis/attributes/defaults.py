@@ -1,0 +1,29 @@
+"""The last resort for each column: a field of the same name, then a neutral value."""
+
+from harp_gis.attributes.fields import fill_from_field
+from harp_gis.build import Build
+from harp_model.columns import COLUMNS, column_of
+
+NOT_FROM_FIELDS = ("length_m", "local_area_km2", "barrier_passage")
+
+
+def add_defaults(build: Build) -> None:
+    """Fill what no layer has filled."""
+    ranges = [
+        name.lower()
+        for name in build.streams
+        if column_of(name.lower()) and name.lower() not in COLUMNS
+    ]
+    for column in [*COLUMNS, *ranges]:
+        if column not in NOT_FROM_FIELDS:
+            fill_from_field(build, column)
+    build.default(
+        "land_cover", build.settings["default_land_cover"], "there is no land cover data."
+    )
+    build.default(
+        "fines_pct", float(build.settings["default_fines_pct"]), "there is no sediment data."
+    )
+    build.fill("subbasin", "1", "the whole basin")
+    for role in ("subbasins", "floodplain"):
+        if getattr(build.config.layers, role):
+            build.ledger.assume(f"The {role} layer is not read by this release.")

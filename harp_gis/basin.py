@@ -1,0 +1,172 @@
+"""`basin.toml`, validated."""
+
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from harp_gis.settings import Settings, load_settings
+from harp_model.columns import COLUMNS, column_of
+from harp_model.errors import InputError, suggestion
+from harp_model.files import PathLike, Strict, read_toml, require_file, validated
+
+FORMAT_VERSION = 1
+
+
+class Layer(Strict):
+    """A file, and how to read it."""
+
+    path: Path
+    layer: str | None = None
+    where: str | None = None
+    crs: str | int | None = None
+    units: str | None = None
+
+
+class PointLayer(Layer):
+    """A layer that may be a table with coordinate columns."""
+
+    x: str | None = None
+    y: str | None = None
+
+
+class StreamLayer(Layer):
+    """Stream lines. `minor` names a yes-or-no field that marks the lesser channel of a braid."""
+
+    minor: str | None = None
+
+
+class BarrierLayer(PointLayer):
+    """Barriers. `passage` and `natural` are a field, or one value for all."""
+
+    id: str | None = None
+    name: str | None = None
+    passage: float | str | None = None
+    natural: bool | str | None = None
+    codes: dict[str, float] = {}
+
+
+class WidthLayer(PointLayer):
+    """Measured channel widths."""
+
+    bankfull: str | None = None
+    wetted: str | None = None
+
+
+class SubbasinLayer(Layer):
+    """Subbasin polygons."""
+
+    id: str | None = None
+    name: str | None = None
+    region: str | None = None
+    mainstem: str | None = None
+
+
+class FloodplainLayer(Layer):
+    """Marshes, ponds, lakes and side channels."""
+
+    type: str | None = None
+    codes: dict[str, str] = {}
+
+
+def _as_tables(value: Any) -> Any:
+    items = value if isinstance(value, list) else [value]
+    return [{"path": item} if isinstance(item, str) else item for item in items]
+
+
+AnyLayer = TypeVar("AnyLayer", bound=Layer)
+Many = Annotated[list[AnyLayer], BeforeValidator(_as_tables)]
+
+
+class Layers(Strict):
+    """The `[layers]` table. Each entry is a path, a table, or a list of those."""
+
+    streams: Many[StreamLayer] = Field(min_length=1)
+    dem: Many[Layer] = []
+    precipitation: Many[Layer] = []
+    barriers: Many[BarrierLayer] = []
+    widths: Many[WidthLayer] = []
+    subbasins: Many[SubbasinLayer] = []
+    floodplain: Many[FloodplainLayer] = []
+
+
+class Attribute(Strict):
+    """A reach column set from one value or from a field of the streams."""
+
+    field: str | None = None
+    value: bool | float | str | None = None
+    units: str | None = None
+    codes: dict[str, bool | float | str] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_form(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            if ("field" in value) == ("value" in value):
+                raise ValueError("give either `field` or `value`")
+            return value
+        return {"field" if isinstance(value, str) else "value": value}
+
+
+class BasinConfig(Strict):
+    """The whole file."""
+
+    format_version: int = FORMAT_VERSION
+    name: str = "basin"
+    parameters: str = "stillaguamish"
+    populations: list[str] = []
+    outlet: list[tuple[float, float]] = []
+    crs: str | int | None = None
+    layers: Layers
+    attributes: dict[str, Attribute] = {}
+    settings: Settings = Field(default={}, validate_default=True)
+
+    @field_validator("outlet", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        single = isinstance(value, list) and value and not isinstance(value[0], list)
+        return [value] if single else value
+
+    @field_validator("attributes")
+    @classmethod
+    def _known_columns(cls, value: dict[str, Attribute]) -> dict[str, Attribute]:
+        for name in value:
+            if name == "length_m":
+                raise ValueError("length_m is measured from the lines, so remove it")
+            if column_of(name) is None:
+                raise ValueError(f"'{name}' is not a reach column. {suggestion(name, COLUMNS)}")
+        return value
+
+    @field_validator("settings")
+    @classmethod
+    def _with_defaults(cls, value: Settings) -> Settings:
+        return load_settings(value)
+
+
+def read_config(path: PathLike) -> BasinConfig:
+    """Read `basin.toml`, or the one in a folder. Paths in it are relative to the file."""
+    path = require_file(path)
+    if path.is_dir():
+        path = require_file(path / "basin.toml")
+    data = read_toml(path)
+    version = data.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade HARP for Python."
+        )
+    data.setdefault("name", path.resolve().parent.name or "basin")
+    if isinstance(data.get("layers"), dict):
+        data["layers"] = {
+            role: [_located(table, path.parent) for table in _as_tables(entry)]
+            for role, entry in data["layers"].items()
+        }
+    if str(data.get("parameters")).lower().endswith(".toml"):
+        data["parameters"] = str(path.parent / data["parameters"])
+    return validated(BasinConfig, data, path)
+
+
+def _located(table: Any, folder: Path) -> Any:
+    if isinstance(table, dict) and isinstance(table.get("path"), str):
+        return table | {"path": folder / Path(table["path"]).expanduser()}
+    return table

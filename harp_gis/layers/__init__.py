@@ -1,0 +1,1 @@
+"""Reading vectors and rasters: CRS, units, field names and codes."""

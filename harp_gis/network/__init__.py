@@ -1,0 +1,1 @@
+"""From stream lines to a routed tree of reaches."""

@@ -1,0 +1,134 @@
+"""Finding where each network drains."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from harp_gis.ledger import Ledger
+from harp_gis.network import tree
+from harp_gis.network.repair import Graph
+from harp_gis.settings import Settings
+from harp_model.errors import InputError
+
+CONSENSUS = 0.8  # the share of lines that must agree before their direction outweighs heights
+
+
+@dataclass(frozen=True)
+class Routes:
+    """The cheapest way from each node to a root: its cost, next node and edge (-1 at a root)."""
+
+    cost: np.ndarray
+    next_node: np.ndarray
+    edge: np.ndarray
+    order: np.ndarray
+
+
+def routes_to(graph: Graph, roots: np.ndarray, cost: np.ndarray) -> Routes:
+    """Shortest paths, given one root in each connected part and the cost of each edge."""
+    count = len(graph.node_xyz)
+    low, high = np.sort(graph.ends, axis=1).T
+    by_cost = np.argsort(cost, kind="stable")
+    pairs, first = np.unique((low * count + high)[by_cost], return_index=True)
+    edge = by_cost[first]  # the cheapest of the edges between two nodes
+    index = low[edge].astype(np.int32), high[edge].astype(np.int32)
+    links = coo_array((cost[edge], index), shape=(count, count)).tocsr()
+    total, previous, _ = dijkstra(
+        links, directed=False, indices=roots, min_only=True, return_predecessors=True
+    )
+    here, there = np.arange(count), np.maximum(previous, -1).astype(np.int64)
+    found = np.searchsorted(pairs, np.minimum(here, there) * count + np.maximum(here, there))
+    return Routes(total, there, np.where(there < 0, -1, edge[found]), tree.upstream_first(there))
+
+
+def find_outlets(
+    graph: Graph, given_xy: np.ndarray, height_m: np.ndarray, settings: Settings, ledger: Ledger
+) -> np.ndarray:
+    """A node for each connected part: the given one, else the lowest end, else by line direction.
+
+    Ends that are about equally low are told apart by the way that most lines are drawn, which
+    may be with the flow or, throughout, against it.
+    """
+    part = graph.component
+    toward = _share_drawn_toward(graph)
+    inward = np.zeros(len(part))
+    np.add.at(inward, graph.ends, graph.pieces.drawn[:, None] * [-1, 1])
+    nodes = pd.DataFrame({"part": part, "height_m": height_m, "loose": graph.degree == 1})
+    # Lines may also converge on an outlet with nothing below it. A ring has no end at all.
+    possible = nodes.loose | (np.abs(inward) == graph.degree)
+    nodes = nodes[possible | ~possible.groupby(part).transform("any")]
+    above_m = nodes.height_m - nodes.groupby("part").height_m.transform("min")
+    measured = above_m.notna().groupby(nodes.part).transform("any")
+    nodes = nodes[(above_m <= settings["outlet_height_m"]) | ~measured]
+    nodes = nodes[
+        nodes.loose | nodes.height_m.isna() | ~nodes.groupby("part").loose.transform("any")
+    ]
+
+    given = _given_outlets(graph, given_xy, settings, ledger)
+    largest = np.bincount(part[graph.ends[:, 0]], graph.pieces.lines.length_m).argmax()
+    votes = toward[given[part[given] == largest]]
+    if not len(votes):
+        votes = toward[nodes.index[nodes.part == largest]]
+    against_flow = 1 - votes.min() > votes.max() + 1e-9
+    nodes["agree"] = (1 - toward if against_flow else toward)[nodes.index].round(9)
+    nodes["sure"] = nodes.agree.where(nodes.agree >= CONSENSUS, 0)
+    best = nodes.sort_values(
+        ["part", "sure", "height_m", "agree", "loose"], ascending=[True, False, True, False, False]
+    ).drop_duplicates("part")
+
+    guessed = best[~best.part.isin(part[given])]
+    messages = [
+        f"Outlet chosen by line direction: {agree:.0%} of lines agree. Set `outlet` if it is wrong."
+        if np.isnan(height)
+        else f"Outlet chosen as the low end of its network, at {height:.0f} m."
+        for height, agree in zip(guessed.height_m, guessed.agree, strict=True)
+    ]
+    ledger.problem("outlet", graph.node_xyz[guessed.index], messages)
+    if largest in guessed.part[guessed.height_m.isna()].to_numpy():
+        ledger.assume("With no `outlet`, DEM or Z values, the outlet is where most lines point.")
+    if len(best) > 1:
+        ledger.assume(
+            f"The streams form {len(best)} separate networks, and fish are taken to reach the "
+            "outlet of each. See `outlet` in problems; raise gap_m if they should be joined."
+        )
+    return np.r_[given, guessed.index.to_numpy()].astype(np.int64)
+
+
+def _share_drawn_toward(graph: Graph) -> np.ndarray:
+    """For each node, the share of its network's lines that are drawn toward it."""
+    part = graph.component
+    routes = routes_to(graph, np.unique(part, return_index=True)[1], graph.pieces.lines.length_m)
+    leaves_first_node = graph.ends[routes.edge, 0] == np.arange(len(part))
+    vote = (
+        np.where(leaves_first_node, 1.0, -1.0)
+        * graph.pieces.drawn[routes.edge]
+        * (routes.edge >= 0)
+    )
+    # Moving the root to a node turns round just the lines between the two.
+    margin = np.bincount(part, vote)[part] - 2 * tree.sum_below(
+        routes.next_node, routes.order, vote
+    )
+    return 0.5 + 0.5 * margin / np.maximum(np.bincount(part, np.abs(vote)), 1)[part]
+
+
+def _given_outlets(graph: Graph, xy: np.ndarray, settings: Settings, ledger: Ledger) -> np.ndarray:
+    """The stream end nearest to each point, or a junction that the point is on."""
+    chosen: dict[int, int] = {}
+    for point in xy:
+        distance_m = np.hypot(*(graph.node_xyz[:, :2] - point).T)
+        distance_m[(graph.degree > 1) & (distance_m > settings["gap_m"])] = np.inf
+        node = int(distance_m.argmin())
+        if not distance_m[node] <= settings["outlet_search_m"]:
+            raise InputError(
+                f"basin.toml: `outlet` is {distance_m[node] / 1000:,.1f} km from the nearest end of "
+                "a stream. Give the river's mouth as [longitude, latitude]."
+            )
+        if chosen.setdefault(graph.component[node], node) != node:
+            raise InputError(
+                "basin.toml: two `outlet` points lie on one network. Keep the main one."
+            )
+        message = f"Outlet from basin.toml, {distance_m[node]:.0f} m from the given point."
+        ledger.problem("outlet", graph.node_xyz[node], message)
+    return np.array(list(chosen.values()), dtype=np.int64)

@@ -1,0 +1,136 @@
+"""Cutting the routed network into reaches."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from harp_gis.network import tree
+from harp_gis.network.lines import Lines, ranks
+from harp_gis.network.routing import Routed
+
+SHORTEST_REACH_M = 1.0
+
+
+@dataclass(frozen=True)
+class Links:
+    """The stretches between junctions. Each line here runs upstream, from its lower end."""
+
+    routed: Routed
+
+    @cached_property
+    def lines(self) -> Lines:
+        pieces = self.routed.pieces.lines
+        return pieces.take(np.arange(len(pieces)), True).joined(self.routed.starts_link)
+
+    @cached_property
+    def of_piece(self) -> np.ndarray:
+        return np.cumsum(self.routed.starts_link) - 1
+
+    @cached_property
+    def down(self) -> np.ndarray:
+        below = self.routed.down[self.routed.starts_link]
+        return np.where(below < 0, -1, self.of_piece[below])
+
+    @cached_property
+    def length_above_m(self) -> np.ndarray:
+        return tree.sum_above(self.down, tree.upstream_first(self.down), self.lines.length_m)
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Reaches as arrays, in the order of their ids. Lines run downstream.
+
+    `link` and `from_m` place each reach's lower end on its link.
+    """
+
+    links: Links
+    lines: Lines
+    down: np.ndarray
+    link: np.ndarray
+    from_m: np.ndarray
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """Upstream first: a reach's id is always greater than that of the reach below."""
+        return np.arange(len(self.down))[::-1].copy()
+
+    @cached_property
+    def main_inflow(self) -> np.ndarray:
+        """The reach just upstream with the most stream above it, or -1 at a head."""
+        size_m = tree.sum_above(self.down, self.order, self.lines.length_m).round(6)
+        return tree.main_inflow(self.down, size_m)
+
+    @cached_property
+    def _breaks_m(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ends of the pieces, and of the reaches, along all links laid end to end."""
+        pieces_m = self.links.routed.pieces.lines.length_m
+        return np.r_[0, np.cumsum(pieces_m)], np.r_[0, np.cumsum(self.lines.length_m)]
+
+    def piece_at(self, share: float) -> np.ndarray:
+        """The piece that lies `share` of the way up each reach."""
+        pieces_m, reaches_m = self._breaks_m
+        piece = np.searchsorted(pieces_m, reaches_m[:-1] + share * self.lines.length_m) - 1
+        return np.clip(piece, 0, len(pieces_m) - 2)
+
+    def feature_at(self, share: float) -> np.ndarray:
+        """The input feature that lies `share` of the way up each reach."""
+        return self.links.routed.pieces.feature[self.piece_at(share)]
+
+    def apportion(self, per_feature: np.ndarray) -> np.ndarray:
+        """Share out an amount given per input feature among its reaches, by length."""
+        pieces = self.links.routed.pieces
+        length_m = pieces.lines.length_m
+        share = length_m / np.bincount(pieces.feature, length_m)[pieces.feature]
+        running = np.r_[0, np.cumsum(per_feature[pieces.feature] * share)]
+        pieces_m, reaches_m = self._breaks_m
+        return np.diff(np.interp(reaches_m, pieces_m, running))
+
+    def reach_above(self, link: np.ndarray, position_m: np.ndarray) -> np.ndarray:
+        """The reach whose lower end is at each of the cuts that `segment` was given."""
+        start_m = np.r_[0, np.cumsum(self.links.lines.length_m + 1)]
+        ends_m = start_m[self.link] + self.from_m
+        cuts_m = start_m[link] + cut_position_m(self.links, link, position_m)
+        return np.searchsorted(ends_m, cuts_m + 1e-3) - 1
+
+    def table(self) -> pd.DataFrame:
+        """The columns that come from the network alone."""
+        routed, piece = self.links.routed, self.piece_at(0.5)
+        return pd.DataFrame(
+            {
+                "reach_id": np.arange(1, len(self.down) + 1),
+                "downstream_id": pd.Series(self.down + 1, dtype="Int64").mask(self.down < 0),
+                "network_id": routed.network[piece],
+                "length_m": self.lines.length_m,
+                "minor_channel": routed.minor[piece],
+                "stream_order": tree.strahler(self.down, self.order, routed.minor[piece]),
+            }
+        )
+
+
+def cut_position_m(links: Links, link: np.ndarray, position_m: np.ndarray) -> np.ndarray:
+    """Keep a cut off the very top of its link, so that there is a reach above it."""
+    return np.clip(
+        position_m, 0, np.maximum(links.lines.length_m[link] - 1.001 * SHORTEST_REACH_M, 0)
+    )
+
+
+def segment(links: Links, link: np.ndarray, position_m: np.ndarray, target_m: float) -> Segments:
+    """Cut each stretch between junctions and the given positions into equal reaches.
+
+    n = max(1, round(length / target)), as NOAA does for P1 §2.1.1's 200-m reaches.
+    """
+    cuts_m = cut_position_m(links, link, position_m)
+    link, low_m, high_m = links.lines.spans(link, cuts_m, SHORTEST_REACH_M)
+    counts = np.maximum(np.round(((high_m - low_m) / target_m).round(6)), 1).astype(np.int64)
+    span = np.repeat(np.arange(len(link)), counts)
+    link = link[span]
+    from_m = low_m[span] + ranks(counts) * ((high_m - low_m) / counts)[span]
+    is_top = np.r_[np.diff(link) > 0, True]
+    to_m = np.where(is_top, links.lines.length_m[link], np.roll(from_m, -1))
+    index = np.arange(len(link))
+    lines = links.lines.cut(link, from_m, to_m).take(index, True)
+    below_link = np.where(links.down < 0, -1, index[is_top][links.down])
+    down = np.where(np.roll(is_top, 1), below_link[link], index - 1)
+    return Segments(links, lines, down, link, from_m)

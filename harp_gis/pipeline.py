@@ -1,0 +1,57 @@
+"""The spatial analysis, step by step (P1 §2.1)."""
+
+from collections.abc import Callable
+
+from harp_gis.attributes.barriers import add_passage, read_barriers, snap_barriers
+from harp_gis.attributes.defaults import add_defaults
+from harp_gis.attributes.drainage import add_area, add_precipitation
+from harp_gis.attributes.fields import add_attributes
+from harp_gis.attributes.profile import add_slope
+from harp_gis.attributes.widths import add_widths
+from harp_gis.basin import read_config
+from harp_gis.build import Build
+from harp_gis.geopackage import Basin
+from harp_gis.ledger import Ledger
+from harp_gis.network.segments import segment
+from harp_gis.network.streams import build_links, read_streams
+from harp_gis.result import finish
+from harp_gis.terrain.dem import read_dem
+from harp_model.files import PathLike, require_file
+
+Progress = Callable[[str], object]
+
+
+def build_reaches(basin_toml: PathLike, *, progress: Progress | None = None) -> Basin:
+    """Cut a basin's streams into reaches, and derive their attributes from its layers.
+
+    `progress` is called with the name of each step as it starts.
+    """
+    step = progress or (lambda name: None)
+    config, ledger = read_config(basin_toml), Ledger()
+    for _, layers in config.layers:
+        for layer in layers:
+            require_file(layer.path)
+
+    step("Reading layers")
+    streams = read_streams(config, ledger)
+    barriers = read_barriers(config, streams.crs, ledger)
+    dem = read_dem(config, streams, ledger)
+
+    step("Building the network")
+    links, crossings_xy = build_links(streams, dem, config, ledger)
+    barriers = snap_barriers(barriers, links, config, ledger)
+    cuts = barriers.link.to_numpy(int), barriers.position_m.to_numpy(float)
+    build = Build(
+        config, ledger, streams, segment(links, *cuts, config.settings["reach_length_m"]), dem
+    )
+    add_attributes(build)
+    add_passage(build, barriers)
+
+    step("Catchments, slope and width")
+    add_area(build, crossings_xy)
+    add_precipitation(build)
+    add_slope(build)
+    add_widths(build)
+
+    add_defaults(build)
+    return finish(build)

@@ -1,0 +1,85 @@
+"""Turning a finished `Build` into the tables of `reaches.gpkg`."""
+
+import hashlib
+import json
+from importlib.metadata import version
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+
+from harp_gis.build import Build
+from harp_gis.geopackage import FORMAT_VERSION, Basin
+from harp_model.columns import column_of
+
+# Every reaches layer has these, null where nothing gave a value.
+ALWAYS = ["subbasin", "elevation_m", "slope", "area_km2", "precip_cm", "bankfull_width_m", "wetted_width_m", "floodplain_width_m", "confinement", "land_cover", "passage", "beaver_suitable", "canopy_angle_deg", "canopy_angle_hist_deg", "temp_7dadm_c", "temp_june_c", "fines_pct", "fines_hist_pct", "prespawn_mortality"]
+
+
+def finish(build: Build) -> Basin:
+    """The reaches, the other layers, and the record of how they were made."""
+    table = build.segments.table()
+    for name in table:
+        build.ledger.source(name, "the network")
+    for name in dict.fromkeys([*ALWAYS, *build.columns]):
+        definition = column_of(name)
+        is_flag = name == "area_incomplete" or (
+            definition is not None and definition.kind == "flag"
+        )
+        table[name] = pd.Series(build[name]).astype("Int32") if is_flag else build[name]
+    reaches = gpd.GeoDataFrame(table, geometry=build.geometries, crs=build.crs)
+    subbasins = pd.DataFrame({"subbasin": reaches.subbasin.unique()})
+    subbasins = subbasins.assign(
+        name=build.config.name if len(subbasins) == 1 else subbasins.subbasin,
+        region=None,
+        area_km2=None,
+        mainstem=False,
+        downstream_subbasin=None,
+    )
+    return Basin(
+        reaches=reaches,
+        barriers=build.layers["barriers"],
+        subbasins=subbasins,
+        problems=build.ledger.problems(build.crs),
+        provenance=_provenance(build, list(table)),
+    )
+
+
+def _provenance(build: Build, columns: list[str]) -> pd.DataFrame:
+    config, ledger = build.config, build.ledger
+    rows = [
+        ("format", "format_version", str(FORMAT_VERSION)),
+        ("format", "software", f"harp-python {version('harp-python')}"),
+        ("basin", "name", config.name),
+        ("basin", "parameters", config.parameters),
+        ("basin", "populations", json.dumps(config.populations)),
+        ("basin", "outlet", json.dumps(config.outlet)),
+    ]
+    for role, layers in config.layers:
+        for layer in layers:
+            options = layer.model_dump(exclude={"path"}, exclude_defaults=True)
+            entry = {"file": layer.path.name, "sha256": _digest(layer.path), **options}
+            rows.append(("input", role, json.dumps(entry, ensure_ascii=False)))
+    rows += [("setting", key, json.dumps(value)) for key, value in config.settings.items()]
+    rows += [
+        ("column", name, "; ".join(ledger.sources.get(name, ["no source"]))) for name in columns
+    ]
+    rows += [("assumption", str(n), text) for n, text in enumerate(ledger.assumptions, start=1)]
+    return pd.DataFrame(rows, columns=["kind", "name", "value"])
+
+
+def _digest(path: Path) -> str:
+    """SHA-256 of a file; for a folder or a shapefile, of the digests of its files in order."""
+    if path.is_dir():
+        files = sorted(file for file in path.rglob("*") if file.is_file())
+    elif path.suffix.lower() == ".shp":
+        files = sorted(
+            file for file in path.parent.iterdir() if file.stem == path.stem and file.is_file()
+        )
+    else:
+        files = [path]
+    digests = []
+    for file in files:
+        with file.open("rb") as stream:
+            digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
+    return digests[0] if files == [path] else hashlib.sha256("".join(digests).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""What the DEM says about the reaches: catchments, slope and valley floor."""

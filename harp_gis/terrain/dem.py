@@ -1,0 +1,154 @@
+"""The DEM in memory, and which streams lie on it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+from numba import njit
+from rasterio.enums import Resampling
+from scipy import ndimage
+
+from harp_gis.basin import BasinConfig
+from harp_gis.layers.rasters import Grid, open_raster
+from harp_gis.ledger import Ledger
+from harp_gis.network.repair import Pieces
+from harp_gis.settings import Settings
+from harp_model.errors import InputError
+
+MARGIN_M = 20_000.0  # land farther than this from the streams' bounding box is not read
+HEIGHTS_ON_EARTH_M = (-500.0, 9000.0)
+
+
+@dataclass(frozen=True)
+class Dem:
+    """Heights in metres, NaN where there are none."""
+
+    name: str
+    grid: Grid
+    height_m: np.ndarray
+
+    @property
+    def cell_m(self) -> float:
+        return max(self.grid.cell_x_m, self.grid.cell_y_m)
+
+    @cached_property
+    def footprint(self) -> np.ndarray:
+        """The cells with data, and the holes among them."""
+        missing = np.isnan(self.height_m)
+        if not missing.any():
+            return ~missing
+        patch, count = ndimage.label(missing)
+        outside = np.zeros(count + 1, dtype=bool)
+        outside[np.r_[patch[0], patch[-1], patch[:, 0], patch[:, -1]]] = True
+        outside[0] = False
+        return ~outside[patch]
+
+    def covers(self, xy: np.ndarray) -> np.ndarray:
+        return self.grid.sample(self.footprint, xy, outside=False)
+
+    def lowest_near(self, xy: np.ndarray, radius_m: float) -> np.ndarray:
+        """The lowest height within `radius_m` of each point, in metres (P1 §2.1.1)."""
+        row, column = self.grid.locate(xy)
+        radius_m = max(radius_m, 0.75 * self.cell_m)
+        return _lowest(self.height_m, row, column, self.grid.cell_y_m, self.grid.cell_x_m, radius_m)
+
+
+@njit(cache=True)
+def _lowest(
+    height_m: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    cell_y_m: float,
+    cell_x_m: float,
+    radius_m: float,
+) -> np.ndarray:
+    lowest_m = np.full(len(rows), np.nan)
+    span = int(radius_m / min(cell_x_m, cell_y_m)) + 1
+    for point in range(len(rows)):
+        row, column = int(rows[point]), int(columns[point])
+        for r in range(max(row - span, 0), min(row + span + 1, height_m.shape[0])):
+            for c in range(max(column - span, 0), min(column + span + 1, height_m.shape[1])):
+                dy_m, dx_m = (
+                    (r + 0.5 - rows[point]) * cell_y_m,
+                    (c + 0.5 - columns[point]) * cell_x_m,
+                )
+                if dy_m**2 + dx_m**2 <= radius_m**2:
+                    lowest_m[point] = np.fmin(lowest_m[point], height_m[r, c])
+    return lowest_m
+
+
+def read_dem(config: BasinConfig, streams: gpd.GeoDataFrame, ledger: Ledger) -> Dem | None:
+    """The DEM around the streams, in their CRS, or None if the basin has none."""
+    if not config.layers.dem:
+        return None
+    raster = open_raster(config.layers.dem, streams.crs, ledger, unit="m")
+    grid, resampling = raster.grid(), Resampling.bilinear
+    cell_m = config.settings["dem_cell_m"]
+    if max(grid.cell_x_m, grid.cell_y_m) < cell_m / 2:
+        ledger.assume(f"{raster.name} is averaged to {cell_m:g}-m cells (setting dem_cell_m).")
+        grid, resampling = raster.grid(cell_m), Resampling.average
+    west, south, east, north = streams.total_bounds + MARGIN_M * np.array([-1, -1, 1, 1])
+    grid = grid.clipped((west, south, east, north))
+    height_m = raster.read(grid, resampling)
+    if np.isnan(height_m).all():
+        raise _no_overlap(raster.name)
+    low_m, high_m = np.nanmin(height_m), np.nanmax(height_m)
+    if low_m < HEIGHTS_ON_EARTH_M[0] or high_m > HEIGHTS_ON_EARTH_M[1]:
+        raise InputError(
+            f"{raster.name} runs from {low_m:,.0f} to {high_m:,.0f} m. Set `units` for it in "
+            "basin.toml, or declare its nodata value."
+        )
+    return Dem(raster.name, grid, height_m)
+
+
+def _no_overlap(name: str) -> InputError:
+    return InputError(f"No stream lies on {name}. Check that it covers the basin, and both CRSs.")
+
+
+def trim_to_dem(
+    pieces: Pieces, dem: Dem, settings: Settings, ledger: Ledger
+) -> tuple[Pieces, np.ndarray]:
+    """Leave out what lies off the DEM. Also returns the ends of what was left out.
+
+    A line may overhang the edge by the channel search radius, or stray off and back within
+    a reach's length, and stay whole.
+    """
+    lines = pieces.lines
+    line, position_m = lines.stations(dem.cell_m)
+    on_dem = dem.covers(lines.points_at(line, position_m))
+    half_step_m = (lines.length_m / np.bincount(line) / 2)[line]
+
+    def runs() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        first = np.flatnonzero(np.r_[True, (np.diff(line) > 0) | (on_dem[1:] != on_dem[:-1])])
+        last = np.r_[first[1:], len(line)] - 1
+        from_m, to_m = (position_m - half_step_m)[first], (position_m + half_step_m)[last]
+        return first, last, from_m, to_m
+
+    first, last, from_m, to_m = runs()
+    at_end = (from_m < half_step_m[first]) | (
+        to_m > lines.length_m[line[first]] - half_step_m[first]
+    )
+    allowed_m = np.where(at_end, settings["channel_search_m"], settings["reach_length_m"])
+    on_dem_m = np.bincount(line, on_dem * 2 * half_step_m)
+    mostly_on = on_dem_m >= np.minimum(settings["channel_search_m"], lines.length_m / 2)
+    on_dem = (
+        np.repeat(on_dem[first] | (to_m - from_m <= allowed_m), last - first + 1) & mostly_on[line]
+    )
+    if on_dem.all():
+        return pieces, np.empty((0, 2))
+    if not on_dem.any():
+        raise _no_overlap(dem.name)
+
+    first, _, from_m, to_m = runs()
+    keep = on_dem[first]
+    off = lines.cut(line[first][~keep], from_m[~keep], to_m[~keep])
+    messages = [
+        f"{length:,.0f} m of line lies off the DEM, and was left out." for length in off.length_m
+    ]
+    ledger.problem("off_dem", off.middle, messages)
+    ledger.assume(
+        f"{off.length_m.sum() / 1000:,.1f} km of stream lies off the DEM, and is left out."
+    )
+    kept = pieces.cut(line[first][keep], from_m[keep], to_m[keep])
+    return kept, np.r_[off.first, off.last][:, :2]

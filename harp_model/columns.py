@@ -1,0 +1,90 @@
+"""The columns of a reach table: their types and the values that make sense."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from harp_model.cells import BLANKS, flags, labels, numbers, refuse_cells
+
+
+@dataclass(frozen=True)
+class Column:
+    """What a column may hold."""
+
+    kind: Literal["number", "flag", "label"] = "number"
+    low: float = 0.0
+    high: float = inf
+
+
+LAND_COVERS = ("forest", "agriculture", "developed", "wetland", "bare")
+EDGES = ("natural_bank", "armored_bank", "gravel_bar", "sand_bar", "boulder_bar")
+WATERS = ("marsh", "small_pond", "large_pond", "lake")
+
+_AMOUNT, _FLAG, _LABEL = Column(), Column("flag"), Column("label")
+_SHARE, _PERCENT, _ANGLE = Column(high=1), Column(high=100), Column(high=180)
+_WATER_TEMPERATURE = Column(high=40)
+
+COLUMNS: dict[str, Column] = {
+    "subbasin": _LABEL,
+    "length_m": _AMOUNT,
+    "elevation_m": Column(low=-500, high=9000),
+    "slope": Column(high=5),
+    "area_km2": _AMOUNT,
+    "local_area_km2": _AMOUNT,
+    "precip_cm": Column(high=1500),
+    "bankfull_width_m": _AMOUNT,
+    "wetted_width_m": _AMOUNT,
+    "winter_width_m": _AMOUNT,
+    "floodplain_width_m": _AMOUNT,
+    "confinement": _AMOUNT,
+    "land_cover": _LABEL,
+    "passage": _SHARE,
+    "passage_hist": _SHARE,
+    "barrier_passage": _SHARE,
+    "beaver_suitable": _FLAG,
+    "canopy_angle_deg": _ANGLE,
+    "canopy_angle_hist_deg": _ANGLE,
+    "temp_7dadm_c": _WATER_TEMPERATURE,
+    "temp_june_c": _WATER_TEMPERATURE,
+    "fines_pct": _PERCENT,
+    "fines_hist_pct": _PERCENT,
+    "prespawn_mortality": _SHARE,
+    "in_waterbody": _SHARE,
+    **{f"{edge}_length_m": _AMOUNT for edge in EDGES},
+    "backwater_area_m2": _AMOUNT,
+    "spawning_area_m2": _AMOUNT,
+    "main_channel_multiplier": Column(low=1, high=5),
+    "side_channel_multiplier": Column(high=10),
+    "side_channel_length_m": _AMOUNT,
+    "side_channel_length_hist_m": _AMOUNT,
+    **{f"{water}_area{period}_m2": _AMOUNT for water in WATERS for period in ("", "_hist")},
+}
+
+
+def column_of(name: str) -> Column | None:
+    """The definition of a reach column, or None for a name that we do not read."""
+    return _FLAG if name.endswith(("_spawning", "_rearing")) else COLUMNS.get(name)
+
+
+def read_column(table: pd.DataFrame, field: str, name: str, scale: float = 1.0) -> np.ndarray:
+    """`table[field]` times `scale` as the reach column `name`, checked. Missing is NaN or None."""
+    column = column_of(name)
+    assert column is not None, name
+    if column.kind == "flag":
+        return flags(table, field)
+    if column.kind == "label":
+        text = labels(table[field])
+        if name != "land_cover":
+            return np.where(text == "", None, text.to_numpy(dtype=object))
+        text = text.str.lower()
+        known = text.isin(LAND_COVERS + BLANKS).to_numpy()
+        refuse_cells(table, field, ~known, f"use one of {', '.join(LAND_COVERS)}.")
+        return np.where(text.isin(BLANKS), None, text.to_numpy(dtype=object))
+    values = numbers(table, field, percent=(1.0 if name.endswith("_pct") else 0.01) / scale) * scale
+    limits = f"from {column.low:g} to {column.high:g}" if column.high < inf else "0 or more"
+    outside = (values < column.low) | (values > column.high)
+    refuse_cells(table, field, outside, f"{name} must be {limits}. Check the values and the unit.")
+    return values

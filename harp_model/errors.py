@@ -1,0 +1,28 @@
+"""The one error that users are asked to fix, and helpers for wording it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Input that the user must fix. The message names the cause and the fix."""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join the first few items for a message.
+
+    >>> listing(range(5), most=3)
+    '0, 1, 2 and 2 more'
+    """
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggestion(word: object, choices: Iterable[object]) -> str:
+    """A sentence that offers the closest choice, or else lists them."""
+    names = {str(choice).lower(): str(choice) for choice in choices}
+    close = get_close_matches(str(word).lower(), names, n=1, cutoff=0.7)
+    if close:
+        return f"Did you mean '{names[close[0]]}'?"
+    return f"The choices are: {listing(names.values(), 30) or 'none'}."

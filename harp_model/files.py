@@ -1,0 +1,111 @@
+"""Text and TOML in, and whole files out."""
+
+import os
+import shutil
+import tempfile
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from harp_model.errors import InputError, suggestion
+
+PathLike = str | os.PathLike[str]
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Strict(BaseModel):
+    """A table of a TOML file: a misspelt key is an error, and values never change."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def require_file(path: PathLike) -> Path:
+    """The path, or an error that offers a neighbour with a similar name."""
+    path = Path(path)
+    if path.exists():
+        return path
+    hint = suggestion(path.name, sorted(os.listdir(path.parent))) if path.parent.is_dir() else ""
+    fix = hint if hint.startswith("Did") else "Check the path."
+    raise InputError(f"{path} does not exist. {fix}")
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """Parse a TOML file."""
+    path = require_file(path)
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, OSError) as error:
+        raise InputError(f"{path} is not a readable TOML file: {error}.") from None
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` laid over it, table by table. A table of a new `kind` replaces."""
+    result = dict(base)
+    for key, value in changes.items():
+        old = result.get(key)
+        both = isinstance(old, Mapping) and isinstance(value, Mapping)
+        if both and isinstance(old, Mapping) and value.get("kind") in (None, old.get("kind")):
+            value = merged(old, value)
+        result[key] = value
+    return result
+
+
+def validated(model: type[Model], data: Mapping[str, Any], origin: object) -> Model:
+    """Build a pydantic model, reporting every fault by its key."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        faults = []
+        for fault in error.errors():
+            key = ".".join(str(part) for part in fault["loc"])
+            if fault["type"] == "extra_forbidden":
+                hint = suggestion(fault["loc"][-1], _keys_at(model, fault["loc"][:-1]))
+                faults.append(f"'{key}' is not a known key. {hint}")
+            elif fault["type"] == "missing":
+                faults.append(f"'{key}' is missing. Add it.")
+            else:
+                message = fault["msg"].removeprefix("Value error, ").rstrip(".")
+                faults.append(f"'{key}': {message}." if key else f"{message}.")
+        raise InputError("\n".join(f"{origin}: {fault}" for fault in faults)) from None
+
+
+def _keys_at(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+    """The keys that the model allows in the table at `location`."""
+    models = [model]
+    for part in location:
+        fields = [m.model_fields[str(part)] for m in models if str(part) in m.model_fields]
+        models = [m for field in fields for m in _models_in(field.annotation)] or models
+    return [key for m in models for key in m.model_fields]
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [m for inner in getattr(annotation, "__args__", ()) for m in _models_in(inner)]
+
+
+@contextmanager
+def staged(folder: PathLike) -> Iterator[Path]:
+    """Yield a scratch folder, and move its files into `folder` only if the block succeeds."""
+    folder = Path(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".harp-", dir=folder))
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from None
+    try:
+        yield scratch
+        for file in sorted(scratch.iterdir()):
+            try:
+                file.replace(folder / file.name)
+            except OSError as error:
+                raise InputError(
+                    f"Cannot replace {folder / file.name}: {error.strerror}. "
+                    "Close it in other programs, or choose another folder."
+                ) from None
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
