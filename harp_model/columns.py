@@ -78,11 +78,11 @@ def read_column(table: pd.DataFrame, field: str, name: str, scale: float = 1.0) 
     if column.kind == "label":
         text = labels(table[field])
         if name != "land_cover":
-            return np.where(text == "", None, text.to_numpy(dtype=object))
+            return text.mask(text == "").to_numpy(dtype=object, na_value=None)
         text = text.str.lower()
         known = text.isin(LAND_COVERS + BLANKS).to_numpy()
         refuse_cells(table, field, ~known, f"use one of {', '.join(LAND_COVERS)}.")
-        return np.where(text.isin(BLANKS), None, text.to_numpy(dtype=object))
+        return text.mask(text.isin(BLANKS)).to_numpy(dtype=object, na_value=None)
     values = numbers(table, field, percent=(1.0 if name.endswith("_pct") else 0.01) / scale) * scale
     limits = f"from {column.low:g} to {column.high:g}" if column.high < inf else "0 or more"
     outside = (values < column.low) | (values > column.high)

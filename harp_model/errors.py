@@ -19,10 +19,10 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def suggestion(word: object, choices: Iterable[object]) -> str:
+def suggestion(word: object, choices: Iterable[object], cutoff: float = 0.7) -> str:
     """A sentence that offers the closest choice, or else lists them."""
     names = {str(choice).lower(): str(choice) for choice in choices}
-    close = get_close_matches(str(word).lower(), names, n=1, cutoff=0.7)
+    close = get_close_matches(str(word).lower(), names, n=1, cutoff=cutoff)
     if close:
         return f"Did you mean '{names[close[0]]}'?"
     return f"The choices are: {listing(names.values(), 30) or 'none'}."

@@ -1,0 +1,109 @@
+"""What the commands print. Users' names are printed as text, never as markup."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from harp_gis.geopackage import Basin
+    from harp_model.results import Diagnosis
+
+
+def console(*, stderr: bool = False) -> Console:
+    """A console that is wide when its output goes to a file."""
+    plain = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not plain.is_terminal:
+        plain.width = max(plain.width, 120)
+    return plain
+
+
+@contextmanager
+def steps() -> Iterator[Callable[[str], None]]:
+    """Yield a function that starts a step: a spinner shows it, and a line says how long it took."""
+    output = console(stderr=True)
+    current: dict[str, float] = {}
+
+    def finish() -> None:
+        for name, since in current.items():
+            output.print(f"{name} ({time.perf_counter() - since:.1f} s)", style="dim")
+        current.clear()
+
+    with output.status("Starting") as status:
+
+        def start(name: str) -> None:
+            finish()
+            current[name] = time.perf_counter()
+            status.update(Text(name))
+
+        yield start
+        finish()
+
+
+def show_table(title: str, table: "DataFrame", formats: dict[str, str]) -> None:
+    """Print a table. Columns named in `formats` are numbers; a repeated first cell is left out."""
+    grid = Table(
+        title=Text(title, style="bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False
+    )
+    for column in table:
+        grid.add_column(
+            Text(str(column)),
+            justify="right" if column in formats else "left",
+            no_wrap=column != "note",
+        )
+    previous: Any = None
+    for row in table.to_dict("records"):
+        cells = [
+            "" if value != value or value is None else format(value, formats.get(name, ""))
+            for name, value in row.items()
+        ]
+        if previous not in (None, cells[0]) and table.iloc[:, 0].duplicated().any():
+            grid.add_row()
+        grid.add_row(*map(Text, ["" if cells[0] == previous else cells[0], *cells[1:]]))
+        previous = cells[0]
+    console().print()
+    console().print(grid)
+
+
+def show_assumptions(assumptions: list[str]) -> None:
+    """Print what was assumed, as a list."""
+    if assumptions:
+        grid = Table.grid(padding=(0, 1))
+        for text in assumptions:
+            grid.add_row("-", Text(text))
+        console().print("What was assumed", style="bold")
+        console().print(grid)
+
+
+def show_basin(basin: "Basin") -> None:
+    """Print the size of a basin, and how many repairs and doubts it has."""
+    reaches, output = basin.reaches, console()
+    area = f", draining {reaches.area_km2.max():,.1f} km²" if reaches.area_km2.notna().any() else ""
+    output.print(f"\n{basin.name}", style="bold")
+    output.print(
+        f"{len(reaches):,} reaches, {reaches.length_m.sum() / 1000:,.1f} km{area}. "
+        f"Subbasins: {len(basin.subbasins):,}. Barriers: {len(basin.barriers):,}."
+    )
+    counts = ", ".join(f"{n:,} {kind}" for kind, n in basin.problems.kind.value_counts().items())
+    output.print(f"Repairs and doubts, in the layer `problems`: {counts}.")
+
+
+def show_diagnosis(diagnosis: "Diagnosis") -> None:
+    """Print the basin's spawners under each scenario, and the assumptions."""
+    table = diagnosis.diagnostics.rename(columns={"change_pct": "change %"})
+    digits = 0 if table.spawners.max() >= 100 else 1
+    show_table("Equilibrium spawners", table, {"spawners": f",.{digits}f", "change %": "+.1f"})
+    show_assumptions(diagnosis.assumptions)
+
+
+def show_written(path: Path) -> None:
+    """Say where the results are."""
+    console().print(f"\nWritten to {path}", soft_wrap=True)

@@ -1,0 +1,69 @@
+"""Whole runs, which need both the spatial analysis and the model."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+import harp_gis
+from harp_gis.basin import read_config
+from harp_gis.geopackage import Basin, read_basin
+from harp_gis.pipeline import Progress, build_reaches
+from harp_model.diagnostics import diagnose
+from harp_model.files import PathLike, staged
+from harp_model.parameters.load import ParameterSource, choose_populations, load_parameters
+from harp_model.results import Diagnosis
+from harp_model.study import Names
+from harp_model.tables import read_table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """What `run` and `demo` made."""
+
+    basin: Basin
+    diagnosis: Diagnosis
+
+
+def sample_basin() -> Path:
+    """The `basin.toml` of the synthetic sample basin."""
+    package = Path(harp_gis.__file__).parent
+    in_wheel = package / "_sample_data" / "basin.toml"
+    return in_wheel if in_wheel.exists() else package.parent / "sample_data" / "basin.toml"
+
+
+def run(
+    basin_toml: PathLike,
+    out: PathLike = "out",
+    *,
+    parameters: ParameterSource = None,
+    populations: Names = None,
+    progress: Progress | None = None,
+) -> Run:
+    """From raw layers to spawners: write `reaches.gpkg` and the diagnostics to the folder `out`.
+
+    `parameters` and `populations` default to those of `basin.toml`.
+    """
+    step = progress or (lambda name: None)
+    config = read_config(basin_toml)
+    parameters = load_parameters(config.parameters if parameters is None else parameters)
+    choose_populations(parameters, populations or config.populations)
+    with staged(out) as scratch:
+        basin = build_reaches(basin_toml, progress=progress)
+        basin.reaches.attrs["origin"] = str(basin_toml)
+        step("Life cycles")
+        diagnosis = diagnose(basin, parameters=parameters, populations=populations)
+        step("Writing")
+        basin.write(scratch / "reaches.gpkg")
+        diagnosis.write(scratch)
+    return Run(basin=basin, diagnosis=diagnosis)
+
+
+def demo(out: PathLike = "out", *, progress: Progress | None = None) -> Run:
+    """`run` on the synthetic sample basin."""
+    return run(sample_basin(), out, progress=progress)
+
+
+def read_reaches(path: Path) -> Basin | pd.DataFrame:
+    """What a model command is given: `reaches.gpkg`, or a reach table."""
+    return read_basin(path) if path.suffix.lower() == ".gpkg" else read_table(path)

@@ -1,0 +1,1 @@
+"""From reaches to habitat areas, and from those to capacities and productivities."""

@@ -1,0 +1,103 @@
+"""What barriers let through, now and with some of them removed (P1 §3.2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from harp_model.subbasins import Subbasins
+
+
+@dataclass(frozen=True)
+class Access:
+    """Multipliers for each reach, on the last axis.
+
+    `passage` scales egg capacity. It also scales prespawn survival, which is weighted by egg
+    capacity, hence `passage_squared`. `rearing` is 1 unless the reach is wholly blocked.
+    """
+
+    passage: np.ndarray
+    passage_squared: np.ndarray
+    rearing: np.ndarray
+
+
+@dataclass(frozen=True)
+class Barriers:
+    """A tree whose first nodes are the reaches, with a man-made `rating` at each node."""
+
+    down: np.ndarray
+    rating: np.ndarray
+    subbasin: np.ndarray
+    natural_passage: np.ndarray
+
+    def access(self, removed: np.ndarray | float = 0.0) -> Access:
+        """Access when each node's barrier is `removed` (0 to 1).
+
+        A fraction is the chance of removal, so a tenth of the effort on full barriers opens
+        a tenth of the habitat above them, not all of it.
+        """
+
+        def through(share: np.ndarray) -> np.ndarray:
+            passed = product_downstream(share + removed * (1 - share), self.down)
+            return passed[..., : len(self.natural_passage)]
+
+        return Access(
+            self.natural_passage * through(self.rating),
+            self.natural_passage**2 * through(self.rating**2),
+            (self.natural_passage > 0) * through(np.ceil(self.rating)),
+        )
+
+
+def product_downstream(values: np.ndarray, down: np.ndarray) -> np.ndarray:
+    """The product over each node and all below it, along the last axis, by pointer doubling.
+
+    >>> product_downstream(np.array([0.5, 1.0, 0.5]), np.array([-1, 0, 1])).tolist()
+    [0.5, 0.5, 0.25]
+    """
+    product, below = np.array(values, dtype=float), down.copy()
+    for _ in range(len(down).bit_length() + 1):
+        going = np.flatnonzero(below >= 0)
+        if not len(going):
+            return product
+        product[..., going] *= product[..., below[going]]
+        below[going] = below[below[going]]
+    raise RecursionError("the nodes form a loop")
+
+
+def place_barriers(
+    passage: np.ndarray,
+    natural_passage: np.ndarray,
+    stated: np.ndarray,
+    down: np.ndarray | None,
+    subbasin: np.ndarray,
+    subbasins: Subbasins,
+) -> tuple[Barriers, bool]:
+    """Find where the man-made barriers are, and say whether the table showed that exactly.
+
+    The `stated` ratings are used if they give `passage`. Else a barrier stands wherever passage
+    drops going upstream: from reach to reach or, with no `down`, from subbasin to subbasin.
+    """
+    made = _ratio(passage, natural_passage)
+    if down is not None:
+        for rating in (
+            np.nan_to_num(stated, nan=1),
+            _ratio(made, np.where(down < 0, 1, made[down])),
+        ):
+            if np.allclose(product_downstream(rating, down) * natural_passage, passage, atol=1e-9):
+                return Barriers(down, rating, subbasin, natural_passage), True
+    best = np.zeros(len(subbasins))
+    np.maximum.at(best, subbasin, made * (natural_passage > 0))
+    best = np.maximum(best, (best[:, None] * np.isfinite(subbasins.steps_to)).max(axis=0))
+    at_mouth = _ratio(best, np.where(subbasins.down < 0, 1, best[subbasins.down]))
+    barriers = Barriers(
+        down=np.r_[
+            subbasin + len(made), np.where(subbasins.down < 0, -1, subbasins.down + len(made))
+        ],
+        rating=np.r_[_ratio(made, best[subbasin]), at_mouth],
+        subbasin=np.r_[subbasin, np.arange(len(subbasins))],
+        natural_passage=natural_passage,
+    )
+    return barriers, False
+
+
+def _ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.minimum(np.divide(part, whole, out=np.ones(len(part)), where=whole > 0), 1)

@@ -1,0 +1,277 @@
+"""A user's reach table, checked, with its gaps filled and each filling recorded."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harp_model.cells import BLANKS, find_column, labels, origin_of, refuse_cells, require_column
+from harp_model.columns import COLUMNS, EDGES, WATERS, column_of, read_column
+from harp_model.errors import InputError, suggestion
+from harp_model.habitat.beaver import intrinsic_potential
+from harp_model.habitat.passage import Barriers, place_barriers, product_downstream
+from harp_model.parameters.schema import Habitat
+from harp_model.subbasins import Subbasins, read_subbasins
+
+MOST_LEFT_OUT = 0.02  # the share of length that may lack slope or width before we refuse
+
+
+@dataclass
+class Columns:
+    """Reach columns by name. `given` remembers where the table itself had a value."""
+
+    values: dict[str, np.ndarray]
+    given: dict[str, np.ndarray]
+    assumptions: list[str] = field(default_factory=list)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.values[name]
+
+    def fill(self, name: str, value: Any, why: str | None = None, matters: Any = True) -> None:
+        """Replace nulls, and record `why` if that touches a reach where it `matters`."""
+        self.note(pd.isna(self[name]) & matters, why)
+        self.values[name] = np.where(pd.isna(self[name]), value, self[name])
+
+    def note(self, reaches: np.ndarray, text: str | None) -> None:
+        """Record something that holds for the chosen reaches, if there are any."""
+        if text and reaches.any():
+            scope = "" if reaches.all() else f" ({reaches.sum():,} of {len(reaches):,} reaches)"
+            self.assumptions.append(f"{text}{scope}.")
+
+
+@dataclass(frozen=True)
+class Reaches:
+    """All that the habitat model needs to know of a basin. `subbasin` holds rows of `subbasins`."""
+
+    columns: Columns
+    subbasin: np.ndarray
+    subbasins: Subbasins
+    barriers: Barriers
+
+    def __len__(self) -> int:
+        return len(self.subbasin)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """Sum values over the reaches of each subbasin."""
+        return np.bincount(self.subbasin, values, minlength=len(self.subbasins))
+
+
+def prepare(table: pd.DataFrame, subbasin_table: pd.DataFrame | None, habitat: Habitat) -> Reaches:
+    """Check the tables, and give every column that the model reads a value in every reach."""
+    if table.empty:
+        raise InputError(f"{origin_of(table, 'The reach table')} has no reaches. Check the file.")
+    columns = _read(table)
+    _fill_channel(columns, table, habitat)
+    _fill_quality(columns, habitat)
+    _fill_rivers(columns, habitat)
+    _fill_floodplain(columns)
+    subbasin, subbasins = _subbasins(table, subbasin_table)
+    barriers = _barriers(columns, table, subbasin, subbasins)
+    return Reaches(columns, subbasin, subbasins, barriers)
+
+
+def _read(table: pd.DataFrame) -> Columns:
+    values = {}
+    ranges = [
+        name for name in map(str.lower, map(str, table)) if column_of(name) and name not in COLUMNS
+    ]
+    used = set()
+    for name in [*COLUMNS, *ranges]:
+        found = find_column(table, [name])
+        blank = np.full(len(table), None if name in ("land_cover", "subbasin") else np.nan)
+        values[name] = read_column(table, found, name) if found else blank
+        used.add(found)
+    columns = Columns(values, {name: pd.notna(column) for name, column in values.items()})
+    absent = [name for name in COLUMNS if not columns.given[name].any()]
+    for name in table.columns.difference(used - {None}):
+        hint = suggestion(name, absent, cutoff=0.88)
+        if hint.startswith("Did"):
+            columns.assumptions.append(f"The column '{name}' is not read. {hint}")
+    return columns
+
+
+def _fill_channel(columns: Columns, table: pd.DataFrame, habitat: Habitat) -> None:
+    length = require_column(table, "length_m")
+    refuse_cells(table, length, ~columns.given["length_m"], "every reach needs a length.")
+    ratio = habitat.bankfull_per_wetted
+    rule = f"bankfull width is {ratio:g} times wetted width"
+    has_width = columns.given["wetted_width_m"] | columns.given["bankfull_width_m"]
+    columns.fill(
+        "wetted_width_m",
+        columns["bankfull_width_m"] / ratio,
+        f"No wetted_width_m, so {rule}",
+        has_width,
+    )
+    columns.fill(
+        "bankfull_width_m",
+        columns["wetted_width_m"] * ratio,
+        f"No bankfull_width_m, so {rule}",
+        has_width,
+    )
+    fixes = {
+        "slope": "Add a DEM to basin.toml, or give the column slope.",
+        "bankfull_width_m": "Add a DEM or area_km2 to basin.toml, or give bankfull_width_m.",
+    }
+    lacking = np.isnan(columns["slope"] + columns["bankfull_width_m"])
+    for name, fix in fixes.items():
+        blank = np.isnan(columns[name])
+        if blank.all():
+            raise InputError(f"{origin_of(table, 'The reach table')} has no {name}. {fix}")
+        if blank.any() and np.average(lacking, weights=columns["length_m"] + 1e-9) > MOST_LEFT_OUT:
+            found = find_column(table, [name]) or require_column(table, "wetted_width_m")
+            refuse_cells(table, found, blank, f"the model needs this value. {fix}")
+    columns.note(lacking, "Reaches with no slope or width count as no stream habitat")
+    for name in ("slope", "bankfull_width_m", "wetted_width_m"):
+        columns.fill(name, 0)
+    columns.fill(
+        "winter_width_m",
+        columns["wetted_width_m"],
+        "No winter_width_m, so streams are as wide in winter as in summer",
+    )
+    columns.fill("in_waterbody", 0)
+    columns.values["stream_m"] = columns["length_m"] * (1 - columns["in_waterbody"]) * ~lacking
+    columns.values["large"] = columns["bankfull_width_m"] >= habitat.large_river.bankfull_m
+
+
+def _fill_quality(columns: Columns, habitat: Habitat) -> None:
+    small = ~columns["large"]
+    columns.fill("land_cover", "forest", "No land_cover, so it is forest", small)
+    columns.fill(
+        "fines_pct",
+        habitat.default_fines_pct,
+        f"No fines_pct, so it is {habitat.default_fines_pct:g}",
+    )
+    columns.fill("fines_hist_pct", columns["fines_pct"])
+    columns.fill(
+        "prespawn_mortality", 0, "No prespawn_mortality, so road runoff kills no coho", small
+    )
+    score = intrinsic_potential(columns["slope"], columns["bankfull_width_m"], habitat.beaver)
+    why = "No beaver_suitable, so it is scored from slope and width"
+    columns.fill("beaver_suitable", score >= habitat.beaver.suitable_score, why, small)
+    columns.note(
+        ~columns.given["temp_7dadm_c"], "No temp_7dadm_c, so summer temperature has no effect"
+    )
+    opening_deg = columns["canopy_angle_deg"] - columns["canopy_angle_hist_deg"]
+    columns.values["lost_shade_deg"] = np.nan_to_num(opening_deg).clip(0)
+    stream = habitat.small_stream
+    slope_class = np.digitize(columns["slope"], stream.slope_classes)
+    columns.values["pool_share_hist"] = np.take(stream.pool_share.reference, slope_class)
+    covers = dict(stream.pool_share)
+    cover = pd.Index(covers).get_indexer(columns["land_cover"])
+    columns.values["pool_share"] = np.array(list(covers.values()))[cover, slope_class]
+
+
+def _fill_rivers(columns: Columns, habitat: Habitat) -> None:
+    large = columns["large"]
+    digitised = np.any([columns.given[f"{edge}_length_m"] for edge in EDGES], axis=0)
+    columns.note(
+        large & ~digitised,
+        "No digitised river edges, so banks, armour and bars have the Chehalis's shares",
+    )
+    for edge, share in habitat.large_river.edge_share:
+        columns.fill(f"{edge}_length_m", ~digitised * share * 2 * columns["stream_m"])
+    columns.values["edges_digitised"] = digitised
+    columns.fill(
+        "backwater_area_m2", 0, "No backwater_area_m2, so large rivers have no backwaters", large
+    )
+    columns.fill("main_channel_multiplier", 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        columns.fill("confinement", columns["floodplain_width_m"] / columns["bankfull_width_m"])
+    columns.values["unconfined"] = columns["confinement"] >= habitat.floodplain.unconfined_ratio
+    by_share = (
+        columns["bankfull_width_m"] > habitat.large_river.riffle_bankfull_m
+    ) & ~columns.given["spawning_area_m2"]
+    columns.note(
+        by_share, "No digitised riffles, so a fixed share of wide rivers is spawning gravel"
+    )
+    columns.note(
+        by_share & np.isnan(columns["confinement"]),
+        "No confinement, so wide rivers count as confined",
+    )
+
+
+def _fill_floodplain(columns: Columns) -> None:
+    """Where only one period is given, nothing has been lost, or nothing remains."""
+    columns.fill("side_channel_length_m", 0)
+    from_ratio_m = columns["side_channel_multiplier"] * columns["length_m"]
+    columns.fill(
+        "side_channel_length_hist_m", np.maximum(from_ratio_m, columns["side_channel_length_m"])
+    )
+    columns.fill("side_channel_length_hist_m", columns["side_channel_length_m"])
+    for water in WATERS:
+        columns.fill(f"{water}_area_m2", 0)
+        columns.fill(f"{water}_area_hist_m2", columns[f"{water}_area_m2"])
+
+
+def _subbasins(
+    table: pd.DataFrame, subbasin_table: pd.DataFrame | None
+) -> tuple[np.ndarray, Subbasins]:
+    key = find_column(table, ["subbasin"])
+    if key is None and subbasin_table is not None and len(subbasin_table) > 1:
+        require_column(table, "subbasin")
+    if key is None:
+        only = pd.DataFrame({"subbasin": ["1"]}) if subbasin_table is None else subbasin_table
+        return np.zeros(len(table), dtype=np.int64), read_subbasins(only)
+    ids = labels(table[key])
+    refuse_cells(table, key, (ids == "").to_numpy(), "name the subbasin of every reach.")
+    subbasins = read_subbasins(
+        pd.DataFrame({"subbasin": ids.unique()}) if subbasin_table is None else subbasin_table
+    )
+    return subbasins.rows(table, key), subbasins
+
+
+def _barriers(
+    columns: Columns, table: pd.DataFrame, subbasin: np.ndarray, subbasins: Subbasins
+) -> Barriers:
+    columns.fill(
+        "passage_hist",
+        1,
+        "No passage_hist, so no barrier is natural, and all can be removed",
+        columns["passage"] < 1,
+    )
+    columns.fill(
+        "passage", columns["passage_hist"], "No passage, so no man-made barrier is in the way"
+    )
+    above = columns["passage"] > columns["passage_hist"] + 1e-9
+    if above.any():
+        refuse_cells(
+            table, require_column(table, "passage"), above, "this cannot exceed passage_hist."
+        )
+    barriers, exact = place_barriers(
+        columns["passage"],
+        columns["passage_hist"],
+        columns["barrier_passage"],
+        _downstream_rows(table),
+        subbasin,
+        subbasins,
+    )
+    if not exact and len(subbasins) > 1 and (barriers.rating < 1).any():
+        columns.assumptions.append(
+            "The table does not place its barriers, so each is taken to lie in the lowest subbasin "
+            "that it wholly affects, or else in the subbasin of the reaches that it blocks."
+        )
+    return barriers
+
+
+def _downstream_rows(table: pd.DataFrame) -> np.ndarray | None:
+    key, below = find_column(table, ["reach_id"]), find_column(table, ["downstream_id"])
+    if key is None:
+        return None
+    ids = labels(table[key])
+    refuse_cells(
+        table, key, (ids.duplicated() & (ids != "")).to_numpy(), "this reach is listed twice."
+    )
+    if below is None or ids.isin(BLANKS).any():
+        return None
+    down = pd.Index(ids).get_indexer(labels(table[below]))
+    try:
+        product_downstream(np.ones(len(down)), down)
+    except RecursionError:
+        raise InputError(
+            f"{origin_of(table)}: some reaches flow in a loop. Correct '{below}'."
+        ) from None
+    return down

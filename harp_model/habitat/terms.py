@@ -1,0 +1,184 @@
+"""What each reach adds to its subbasin's capacities and productivities (P1 §2.2.1).
+
+Capacity c adds up over reaches, and so does c · p. A productivity weighted by capacity is then a
+ratio of two sums, and any scenario is a few grouped sums of the terms made here.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from harp_model.columns import EDGES, WATERS
+from harp_model.habitat.areas import (
+    Intensity,
+    cooling_c,
+    rearing_areas_m2,
+    spawning_area_m2,
+    toward,
+)
+from harp_model.habitat.passage import Access
+from harp_model.habitat.reaches import Reaches
+from harp_model.parameters.curves import Curve
+from harp_model.parameters.schema import AnyPopulation, Chinook, Habitat, Rearing
+
+Terms = dict[str, np.ndarray]
+
+STREAM = ("pool", "riffle")
+SIDE_CHANNEL = ("side_channel_pool", "side_channel_riffle")
+
+
+@dataclass(frozen=True)
+class Stock:
+    """A population in a basin. `spawning` and `rearing` are its share of each reach, 0 to 1."""
+
+    name: str
+    population: AnyPopulation
+    habitat: Habitat
+    reaches: Reaches
+    spawning: np.ndarray
+    rearing: np.ndarray
+
+    @cached_property
+    def wood_multiplier(self) -> dict[str, np.ndarray]:
+        """By stage, the mean of the bank and bar multipliers in each reach's subbasin, weighted
+        by the length of large-river edge (P1 §3.3.2)."""
+        reaches, used = self.reaches, (self.rearing > 0) & self.reaches["large"]
+        bank_m, bar_m = (
+            reaches.total(
+                used * sum(reaches[f"{edge}_length_m"] for edge in EDGES if edge.endswith(kind))
+            )
+            for kind in ("bank", "bar")
+        )
+        bar_m = bar_m * self.habitat.large_river.bar_weight
+        edge_m = np.maximum(bank_m + bar_m, 1e-12)
+        return {
+            name: 1
+            + (
+                (
+                    bank_m * (stage.wood_multiplier.bank - 1)
+                    + bar_m * (stage.wood_multiplier.bar - 1)
+                )
+                / edge_m
+            )[reaches.subbasin]
+            for name, stage in self.population.rearing.items()
+        }
+
+
+def reach_terms(stock: Stock, actions: Intensity) -> Terms:
+    """The additive terms of every reach, as if no barrier stood in the way."""
+    reaches, habitat, population = stock.reaches, stock.habitat, stock.population
+    cooled_c = cooling_c(reaches, habitat, actions)
+    summer_c = reaches["temp_7dadm_c"] - cooled_c
+    terms = _spawning_terms(stock, actions, summer_c) | _movement_terms(stock, actions)
+    areas = {w: rearing_areas_m2(reaches, habitat, actions, winter=w) for w in (False, True)}
+    for name, stage in population.rearing.items():
+        in_winter = name.startswith("winter")
+        capacity, product = _rearing_terms(
+            stock, stage, areas[in_winter], stock.wood_multiplier[name], actions
+        )
+        if isinstance(population, Chinook) and name == "subyearling":
+            june_c = reaches["temp_june_c"] - habitat.june_per_7dadm * cooled_c
+            june = _multiplier(population.temperature_curve, june_c)
+            scale = population.capacity_multiplier * (
+                toward(1, june, population.june_share) if population.june_scales_capacity else 1
+            )
+            capacity, product = capacity * scale, product * scale
+            terms["june_cp"] = product * june
+        elif not in_winter:
+            # Warm water lowers density and survival alike (P1 §3.6).
+            warmth = _multiplier(population.temperature_curve, summer_c)
+            capacity, product = capacity * warmth, product * warmth**2
+        terms[f"{name}_c"], terms[f"{name}_cp"] = capacity, product
+    return terms
+
+
+def with_access(terms: Terms, access: Access) -> Terms:
+    """Scale the terms by what barriers let through (P1 §3.2)."""
+    scale = {
+        "eggs_c": access.passage,
+        "incubation_cp": access.passage,
+        "prespawn_cp": access.passage_squared,
+    }
+    return {name: term * scale.get(name, access.rearing) for name, term in terms.items()}
+
+
+def _multiplier(curve: Curve, temperature_c: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(temperature_c), 1.0, curve(temperature_c))
+
+
+def _spawning_terms(stock: Stock, actions: Intensity, summer_c: np.ndarray) -> Terms:
+    """Egg capacity = gravel area / redd area · fecundity (P1 §2.3.1). It weights prespawn and
+    incubation survival (§3.2.2)."""
+    reaches, population = stock.reaches, stock.population
+    gravel_m2 = stock.spawning * spawning_area_m2(reaches, stock.habitat, actions)
+    eggs = gravel_m2 / population.redd_area_m2 * population.fecundity
+    runoff = reaches["prespawn_mortality"] * ~reaches["large"] * population.urban_prespawn_mortality
+    fines_pct = toward(reaches["fines_pct"], reaches["fines_hist_pct"], actions.fine_sediment)
+    terms = {
+        "eggs_c": eggs,
+        "prespawn_cp": eggs * population.prespawn_survival * (1 - runoff),
+        "incubation_cp": eggs * population.incubation_curve(fines_pct),
+    }
+    if population.prespawn_temperature:
+        holding_m = reaches["length_m"] * (stock.spawning > 0) * ~np.isnan(summer_c)
+        terms |= {"holding_m": holding_m, "holding_c_m": holding_m * np.nan_to_num(summer_c)}
+    return terms
+
+
+def _rearing_terms(
+    stock: Stock,
+    stage: Rearing,
+    areas_m2: dict[str, np.ndarray],
+    with_wood: np.ndarray,
+    actions: Intensity,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Σ area · density, and Σ area · density · survival, over habitat types (P1 §2.2.1, 3.3)."""
+    survival, density = stage.survival, dict(stage.density)
+    river_wood = toward(1, with_wood, actions.wood)
+    stream_wood = river_wood if stock.habitat.small_stream.wood_scales_area else 1.0
+    river = np.minimum(survival.river * river_wood, 1)
+    mid_channel = (
+        river if survival.mid_channel is None else np.minimum(survival.mid_channel * river_wood, 1)
+    )
+    groups = [  # habitat types, a multiplier of their density, and their survival
+        (STREAM, stream_wood, toward(survival.stream, survival.stream_with_wood, actions.wood)),
+        (
+            SIDE_CHANNEL,
+            stream_wood,
+            toward(survival.stream, survival.stream_with_wood, actions.side_channel_wood),
+        ),
+        ((*EDGES, "backwater"), river_wood, river),
+        (("mid_channel",), river_wood, mid_channel),
+        (("beaver_pond", "small_pond", "large_pond", "marsh"), 1.0, survival.pond),
+        (("lake",), 1.0, survival.lake),
+    ]
+    capacity, product = np.zeros((2, len(stock.reaches)))
+    for kinds, multiplier, survives in groups:
+        fish = multiplier * sum(
+            areas_m2[k] * density[k.removeprefix("side_channel_")] for k in kinds
+        )
+        capacity, product = capacity + fish, product + fish * survives
+    return capacity * stock.rearing, product * stock.rearing
+
+
+def _movement_terms(stock: Stock, actions: Intensity) -> Terms:
+    """How much wood, beaver and floodplain there is to restore, and how much is restored.
+
+    Fewer coho parr leave a subbasin as these grow (P1 §2.3.1).
+    """
+    if stock.population.species != "coho":
+        return {}
+    reaches = stock.reaches
+    side_m = reaches["side_channel_length_hist_m"] - reaches["side_channel_length_m"]
+    lost_m2 = sum((reaches[f"{w}_area_hist_m2"] - reaches[f"{w}_area_m2"]).clip(0) for w in WATERS)
+    room = {
+        "wood": reaches["stream_m"],
+        "beaver": reaches["stream_m"] * reaches["beaver_suitable"] * ~reaches["large"],
+        "floodplain": lost_m2 + side_m.clip(0) * stock.habitat.floodplain.side_channel_width_m,
+    }
+    terms = {}
+    for action, amount in room.items():
+        terms[f"{action}_room"] = amount * stock.rearing
+        terms[f"{action}_done"] = amount * stock.rearing * getattr(actions, action)
+    return terms

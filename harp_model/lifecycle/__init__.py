@@ -1,0 +1,1 @@
+"""A handful of stage functions, and each species written in them."""

@@ -1,0 +1,91 @@
+"""The functions that every life cycle is written in. Arrays are shaped (run, subbasin)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from harp_model.parameters.schema import AnyPopulation, Migrant, Steelhead
+
+Fish = dict[str, np.ndarray]  # abundance by life stage, counted by natal subbasin
+
+
+def beverton_holt_survival(
+    fish: np.ndarray, productivity: np.ndarray, capacity: np.ndarray
+) -> np.ndarray:
+    """The share that survives a stage: p / (1 + p · N / c), or 0 with no capacity (P1 §2.3).
+
+    >>> beverton_holt_survival(np.array(1000.0), np.array(0.5), np.array(500.0)).item()
+    0.25
+    """
+    crowding = productivity * fish / np.maximum(capacity, 1e-100)
+    return productivity / (1 + crowding) * (capacity > 0)
+
+
+def split(fish: np.ndarray, share: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """Those that stay, and the `share` that goes."""
+    return fish * (1 - share), fish * share
+
+
+@dataclass(frozen=True)
+class Stages:
+    """Capacity and productivity by life stage. A density-independent stage has no capacity."""
+
+    capacity: dict[str, np.ndarray]
+    productivity: dict[str, np.ndarray]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.capacity["eggs"].shape
+
+    def runs(self, chosen: np.ndarray | slice) -> "Stages":
+        """Some of the runs."""
+        return Stages(
+            *({k: v[chosen] for k, v in d.items()} for d in (self.capacity, self.productivity))
+        )
+
+    def survival(self, stage: str, fish: np.ndarray) -> np.ndarray:
+        """The share that survives a stage, given all the fish that are in each subbasin."""
+        return beverton_holt_survival(fish, self.productivity[stage], self.capacity[stage])
+
+    def rear(
+        self, stage: str, at_home: np.ndarray, *away: tuple[np.ndarray, np.ndarray]
+    ) -> list[np.ndarray]:
+        """Survivors of groups that share habitat: one at home, and any (fish, where) away.
+
+        All who rear in a subbasin crowd each other. Each group is still counted by its natal
+        subbasin, to which it will return.
+        """
+        survival = self.survival(stage, at_home + sum(fish @ where for fish, where in away))
+        return [at_home * survival, *(fish * (survival @ where.T) for fish, where in away)]
+
+
+def lay_eggs(
+    spawners: np.ndarray,
+    stages: Stages,
+    population: AnyPopulation,
+    repeat_share: np.ndarray | float | None = None,
+) -> np.ndarray:
+    """Eggs are Beverton-Holt in females, with fecundity as productivity (P1 §2.3.1).
+
+    Repeat-spawning steelhead are all female and more fecund, and capacity scales with the mean.
+    """
+    females, gain = population.female_share, np.ones(())
+    if isinstance(population, Steelhead):
+        repeats = population.repeat_share if repeat_share is None else repeat_share
+        females = females * (1 - repeats) + repeats
+        gain = 1 + np.divide(repeats, females) * (
+            population.repeat_fecundity / population.fecundity - 1
+        )
+    return gain * spawners * females * stages.survival("eggs", spawners * females)
+
+
+def return_rates(migrant: Migrant, population: AnyPopulation) -> np.ndarray:
+    """Adults that return after 1, 2, ... ocean years, for each fish that leaves the estuary.
+
+    r_i = m · s_1 ··· s_i · (1 - b_1) ··· (1 - b_(i-1)) · b_i, for early marine survival m, ocean
+    survivals s and maturation rates b (P1 §2.3.2).
+    """
+    matures = np.array(migrant.maturation)
+    still_at_sea = np.cumprod(np.r_[1, 1 - matures[:-1]])
+    alive = np.cumprod(population.ocean_survival[: len(matures)])
+    return migrant.early_marine_survival * alive * still_at_sea * matures

@@ -1,0 +1,94 @@
+"""Reading a preset, and laying a user's file over it."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from harp_model.errors import InputError, suggestion
+from harp_model.files import PathLike, merged, read_toml, validated
+from harp_model.parameters.schema import Parameters
+
+FORMAT_VERSION = 1
+DEFAULT_PRESET = "stillaguamish"
+SPECIES = ("coho", "chinook", "steelhead")
+PRESETS = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+
+ParameterSource = Parameters | Mapping[str, Any] | PathLike | None
+
+
+def load_parameters(source: ParameterSource = None) -> Parameters:
+    """A preset by name, or a TOML file or a dictionary that overrides one.
+
+    A file names its base with `preset = "..."`. Its `[species.NAME]` tables change every
+    population of that species, and its `[populations.NAME]` tables change or add one.
+
+    >>> load_parameters({"species": {"coho": {"fecundity": 3000}}}).populations["coho"].fecundity
+    3000.0
+    """
+    if isinstance(source, Parameters):
+        return source
+    source = DEFAULT_PRESET if source is None else source
+    origin = "parameters" if isinstance(source, Mapping) else source
+    data = _resolved(source, origin)
+    return validated(Parameters, {k: v for k, v in data.items() if k != "species"}, origin)
+
+
+def _resolved(source: Mapping[str, Any] | PathLike, origin: object) -> dict[str, Any]:
+    is_preset = isinstance(source, str) and source in PRESETS
+    if isinstance(source, Mapping):
+        changes = dict(source)
+    elif is_preset or Path(source).suffix or Path(source).is_file():
+        changes = read_toml(PRESETS.get(str(source), source))
+    else:
+        raise InputError(f"There is no preset '{source}'. {suggestion(source, PRESETS)}")
+    version = changes.pop("format_version", FORMAT_VERSION)
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        raise InputError(
+            f"{origin} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade HARP for Python."
+        )
+    name = changes.pop("preset", None if is_preset else DEFAULT_PRESET)
+    if name is not None and str(name) not in PRESETS:
+        raise InputError(f"{origin}: there is no preset '{name}'. {suggestion(name, PRESETS)}")
+    base = {} if name is None else _resolved(name, origin)
+    return _overridden(base, changes, origin) | {"preset": source if is_preset else name}
+
+
+def _overridden(base: dict[str, Any], changes: dict[str, Any], origin: object) -> dict[str, Any]:
+    """Later files win, whether they speak of a species or of a population."""
+    by_species, by_population = changes.get("species", {}), changes.get("populations", {})
+    for key, tables in (("species", by_species), ("populations", by_population)):
+        if not isinstance(tables, Mapping) or not all(
+            isinstance(t, Mapping) for t in tables.values()
+        ):
+            raise InputError(f"{origin}: put values under [{key}.NAME], such as [{key}.coho].")
+    for name in by_species:
+        if name not in SPECIES:
+            raise InputError(f"{origin}: 'species.{name}' is unknown. {suggestion(name, SPECIES)}")
+    data = merged(base, changes)
+    populations = {
+        name: merged(table, by_species.get(table["species"], {}))
+        for name, table in base.get("populations", {}).items()
+    }
+    for name, table in by_population.items():
+        if name not in populations and table.get("species") not in SPECIES:
+            raise InputError(
+                f"{origin}: 'populations.{name}' is unknown. {suggestion(name, populations)} "
+                f"A new population needs `species`, one of {', '.join(SPECIES)}."
+            )
+        start = populations.get(name) or data["species"].get(table["species"], {})
+        populations[name] = merged(start, table)
+    return data | {"populations": populations}
+
+
+def choose_populations(parameters: Parameters, names: str | Iterable[str] | None) -> list[str]:
+    """The named populations, or all. A species' name stands for all its populations."""
+    known = parameters.populations
+    chosen: list[str] = []
+    for name in [names] if isinstance(names, str) else list(names or known):
+        matches = [name] if name in known else [n for n, p in known.items() if p.species == name]
+        if not matches:
+            hint = suggestion(name, known)
+            raise InputError(f"The preset {parameters.preset} has no population '{name}'. {hint}")
+        chosen += matches
+    return list(dict.fromkeys(chosen))

@@ -1,0 +1,266 @@
+"""What a parameter file may hold. The presets give the values, their meaning and their sources."""
+
+from typing import Annotated, Generic, Literal, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from harp_model.files import Strict
+from harp_model.parameters.curves import Amount, Curve, Logistic, Positive, Share
+
+Value = TypeVar("Value")
+BySlope = tuple[Share, Share, Share]
+
+
+class Change(Strict, Generic[Value]):
+    """A value today, and at natural potential."""
+
+    current: Value
+    historical: Value
+
+
+class PoolShares(Strict):
+    forest: BySlope
+    agriculture: BySlope
+    developed: BySlope
+    wetland: BySlope
+    bare: BySlope
+    reference: BySlope
+
+
+class SmallStream(Strict):
+    slope_classes: tuple[Amount, Amount]
+    pool_share: PoolShares
+    winter_pool_share: Share
+    pool_spacing_slope: Amount
+    pool_spacing: Change[tuple[Positive, Positive]]
+    tail_crest_widths: Amount
+    spawning_width: Literal["wetted", "winter"]
+    spawning_max_slope: Amount | None = None
+    wood_scales_area: bool
+
+
+class Beaver(Strict):
+    pond_area_m2_per_m: Change[Amount]
+    flooded_share: Change[Share]
+    slope_limits: list[Amount]
+    slope_scores: list[Amount]
+    width_limits_m: list[Amount]
+    width_scores: list[Amount]
+    suitable_score: Amount
+
+    @model_validator(mode="after")
+    def _a_score_for_each_class(self) -> Self:
+        pairs = (self.slope_limits, self.slope_scores), (self.width_limits_m, self.width_scores)
+        if any(len(scores) != len(ends) + 1 or ends != sorted(ends) for ends, scores in pairs):
+            raise ValueError("limits must rise, and need one more score than there are limits")
+        return self
+
+
+class Edges(Strict, Generic[Value]):
+    natural_bank: Value
+    armored_bank: Value
+    gravel_bar: Value
+    sand_bar: Value
+    boulder_bar: Value
+
+
+class LargeRiver(Strict):
+    bankfull_m: Positive
+    riffle_bankfull_m: Positive
+    edge_share: Edges[Share]
+    edge_width: Edges[tuple[Amount, Amount]]
+    gravel_share_confined: Share
+    gravel_share_unconfined: Share
+    wood_spawning_multiplier: Positive
+    bar_weight: Amount
+
+
+class Floodplain(Strict):
+    unconfined_ratio: Positive
+    side_channel_width_m: Positive
+    side_channel_pool_share: Change[Share]
+    backwater_m2_per_m: Amount
+    cooling_bankfull_m: tuple[Amount, Amount, Amount]
+    cooling_c: tuple[Amount, Amount, Amount, Amount]
+    cooling_max_slope: Amount
+    small_stream_cooling_needs_marsh: bool
+
+
+class Habitat(Strict):
+    bankfull_per_wetted: Positive
+    default_fines_pct: Annotated[float, Field(ge=0, le=100)]
+    warming_c_per_deg: Amount
+    june_per_7dadm: Amount
+    small_stream: SmallStream
+    beaver: Beaver
+    large_river: LargeRiver
+    floodplain: Floodplain
+
+
+class Densities(Edges[Amount]):
+    """Fish per m². Side channels use `pool` and `riffle`."""
+
+    backwater: Amount
+    mid_channel: Amount
+    pool: Amount
+    riffle: Amount
+    beaver_pond: Amount
+    small_pond: Amount
+    large_pond: Amount
+    marsh: Amount
+    lake: Amount
+
+
+class Survivals(Strict):
+    """`stream` also serves side channels, and `pond` serves beaver ponds and marshes."""
+
+    stream: Share
+    stream_with_wood: Share
+    river: Share
+    mid_channel: Share | None = None
+    pond: Share
+    lake: Share
+
+
+class WoodMultipliers(Strict):
+    bank: Positive
+    bar: Positive
+
+
+class Rearing(Strict):
+    density: Densities
+    survival: Survivals
+    wood_multiplier: WoodMultipliers
+
+
+class Migrant(Strict):
+    """One kind of outmigrant, from the river's mouth to its return.
+
+    `maturation` is the share of those still at sea that return after each ocean year.
+    """
+
+    freshwater_years: Annotated[int, Field(ge=0, le=5)]
+    early_marine_survival: Share
+    maturation: list[Share] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _all_return(self) -> Self:
+        if self.maturation[-1] != 1:
+            raise ValueError("maturation must end with 1, as all fish return in the end")
+        return self
+
+
+class Population(Strict):
+    """What all species have."""
+
+    fecundity: Positive
+    female_share: Share
+    redd_area_m2: Positive
+    prespawn_survival: Share
+    prespawn_temperature: bool
+    prespawn_mortality_curve: Logistic
+    urban_prespawn_mortality: bool
+    incubation_curve: Curve
+    temperature_curve: Curve
+    ocean_survival: list[Share]
+    shared_habitat: Share = 1.0
+    summer: Rearing | None = None
+    winter: Rearing | None = None
+
+    @property
+    def rearing(self) -> dict[str, Rearing]:
+        """The rearing stages, by name."""
+        return {name: value for name, value in self if isinstance(value, Rearing)}
+
+    @property
+    def migrants(self) -> dict[str, Migrant]:
+        """The kinds of outmigrant, by name."""
+        return {name: value for name, value in self if isinstance(value, Migrant)}
+
+    @model_validator(mode="after")
+    def _enough_ocean_years(self) -> Self:
+        if any(len(m.maturation) > len(self.ocean_survival) for m in self.migrants.values()):
+            raise ValueError("ocean_survival needs a value for each year of maturation")
+        return self
+
+
+class ParrMovement(Strict):
+    current: Share
+    wood: Share
+    ponds: Share
+
+
+class Coho(Population):
+    species: Literal["coho"]
+    colonization_survival: Share
+    fry_movement: Share
+    parr_movement: ParrMovement
+    summer: Rearing
+    winter: Rearing
+    smolt: Migrant
+
+
+class Chinook(Population):
+    species: Literal["chinook"]
+    subyearling: Rearing
+    rearing_weeks: Annotated[float, Field(gt=1)]
+    capacity_multiplier: Positive
+    colonization_survival: Share | Literal["weekly"]
+    june_share: Share
+    june_scales_capacity: bool
+    fry_migrant_survival: Share
+    delta_productivity: Share
+    parr_migrant_share: Share
+    parr: Migrant
+    fry: Migrant | None = None
+    yearling: Migrant | None = None
+
+    @model_validator(mode="after")
+    def _yearlings_have_stages(self) -> Self:
+        if self.parr_migrant_share < 1 and None in (self.summer, self.winter, self.yearling):
+            raise ValueError("parr_migrant_share under 1 needs summer, winter and yearling tables")
+        return self
+
+
+class MovementByArea(Strict):
+    """The share that leaves a subbasin smaller than each limit, and one larger than both."""
+
+    area_km2: tuple[Amount, Amount]
+    share: tuple[Share, Share, Share]
+
+
+class Steelhead(Population):
+    species: Literal["steelhead"]
+    repeat_share: Annotated[float, Field(ge=0, lt=1)]
+    repeat_fecundity: Positive
+    summer_movement: MovementByArea
+    winter_movement: MovementByArea
+    smolt_1_share: Share
+    smolt_2_share: Share
+    summer: Rearing
+    winter: Rearing
+    summer_2: Rearing
+    winter_2: Rearing
+    smolt_1: Migrant
+    smolt_2: Migrant
+    smolt_3: Migrant
+
+
+AnyPopulation = Coho | Chinook | Steelhead
+
+
+class Estuary(Strict):
+    """Chinook fry capacities typed in here take the place of those from layers."""
+
+    natal_share: Share
+    fry_capacity: Amount | None = None
+    fry_capacity_hist: Amount | None = None
+
+
+class Parameters(Strict):
+    """Every number of the model. Get one from `load_parameters`."""
+
+    preset: str
+    habitat: Habitat
+    estuary: Estuary
+    populations: dict[str, Annotated[AnyPopulation, Field(discriminator="species")]]

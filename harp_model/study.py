@@ -1,0 +1,131 @@
+"""Everything that an analysis starts from: the basin, the parameters and the populations."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from harp_model.habitat.reaches import Reaches, prepare
+from harp_model.habitat.terms import Stock
+from harp_model.parameters.load import ParameterSource, choose_populations, load_parameters
+from harp_model.parameters.schema import Parameters
+from harp_model.tables import read_table
+
+Table: TypeAlias = pd.DataFrame | str | PathLike[str]
+Names = str | Iterable[str] | None
+
+
+class BasinLike(Protocol):
+    """What `harp_gis.Basin` offers, without importing it."""
+
+    @property
+    def reaches(self) -> Any: ...
+    @property
+    def subbasins(self) -> Any: ...
+    @property
+    def parameters(self) -> str: ...
+    @property
+    def populations(self) -> list[str]: ...
+    @property
+    def assumptions(self) -> list[str]: ...
+
+
+@dataclass(frozen=True)
+class Study:
+    """`stocks` are the populations to run, and `skipped` says why any other is not."""
+
+    table: pd.DataFrame
+    parameters: Parameters
+    reaches: Reaches
+    stocks: list[Stock]
+    skipped: dict[str, str]
+    fry_capacity: tuple[float, float]  # of the estuary, now and historically; NaN if unknown
+    assumptions: list[str]
+
+
+def as_table(table: Table) -> pd.DataFrame:
+    """A DataFrame as it is, or the table in a file."""
+    return table if isinstance(table, pd.DataFrame) else read_table(table)
+
+
+def open_study(
+    source: BasinLike | Table,
+    subbasins: Table | None,
+    parameters: ParameterSource,
+    populations: Names,
+) -> Study:
+    """Read and check the inputs. A basin supplies whatever the caller leaves as None."""
+    assumptions: list[str] = []
+    if isinstance(source, pd.DataFrame | str | PathLike):
+        table = as_table(source)
+    else:
+        table, assumptions = source.reaches, list(source.assumptions)
+        subbasins = source.subbasins if subbasins is None else subbasins
+        parameters = source.parameters if parameters is None else parameters
+        populations = populations or source.populations
+    loaded = load_parameters(parameters)
+    reaches = prepare(table, None if subbasins is None else as_table(subbasins), loaded.habitat)
+    assumptions += reaches.columns.assumptions
+    if len(reaches.subbasins) > 1 and not reaches.subbasins.tributary.any():
+        assumptions.append("No subbasin drains to a mainstem subbasin, so no fish move.")
+
+    ranges = {name: _range(reaches, name, p.species) for name, p in loaded.populations.items()}
+    some_mapped = any(found is not None for found in ranges.values())
+    stocks, skipped = [], {}
+    for name in choose_populations(loaded, populations):
+        if ranges[name] is None and some_mapped and not populations:
+            skipped[name] = f"the reaches have no {name}_spawning or {name}_rearing"
+        else:
+            stocks.append(_stock(name, loaded, reaches, ranges, assumptions))
+    capacity = loaded.estuary.fry_capacity, loaded.estuary.fry_capacity_hist
+    now, historical = (np.nan if c is None else c * loaded.estuary.natal_share for c in capacity)
+    return Study(
+        table, loaded, reaches, stocks, skipped, (now, historical), list(dict.fromkeys(assumptions))
+    )
+
+
+Range = tuple[np.ndarray, np.ndarray, str] | None  # spawning, rearing, and what was assumed
+
+
+def _range(reaches: Reaches, name: str, species: str) -> Range:
+    """A population's own range columns, or else those of its species."""
+    given = reaches.columns.given
+    for prefix in (name, species):
+        found = [
+            c for c in (f"{prefix}_spawning", f"{prefix}_rearing") if np.any(given.get(c, False))
+        ]
+        if found:
+            note = f"{found[0]} serves for both spawning and rearing." if len(found) == 1 else ""
+            return reaches[found[0]] == 1, reaches[found[-1]] == 1, note
+    return None
+
+
+def _stock(
+    name: str,
+    parameters: Parameters,
+    reaches: Reaches,
+    ranges: dict[str, Range],
+    assumptions: list[str],
+) -> Stock:
+    population = parameters.populations[name]
+    everywhere = np.ones(len(reaches), dtype=bool)
+    default = everywhere, everywhere, "Populations with no range columns use every reach."
+    spawning, rearing, note = ranges[name] or default
+    assumptions += [note] * bool(note)
+    shares = [spawning.astype(float), rearing.astype(float)]
+    for other, rival in parameters.populations.items():
+        unmapped = ranges[other] is None and ranges[name] is not None
+        if other == name or rival.species != population.species or unmapped:
+            continue
+        for share, theirs in zip(shares, (ranges[other] or default)[:2], strict=True):
+            both = (share > 0) & theirs
+            share[both] = population.shared_habitat
+            if both.any() and population.shared_habitat + rival.shared_habitat > 1 + 1e-9:
+                pair = " and ".join(sorted((name, other)))
+                assumptions.append(
+                    f"{pair} each have all the habitat that they share, so do not add them up."
+                )
+    return Stock(name, population, parameters.habitat, reaches, *shares)

@@ -1,0 +1,68 @@
+import ast
+import subprocess
+import sys
+
+from tests.conftest import ROOT
+
+GIS = {
+    "harp_gis",
+    "geopandas",
+    "shapely",
+    "rasterio",
+    "pyogrio",
+    "pyproj",
+    "fiona",
+    "osgeo",
+    "pyflwdir",
+    "exactextract",
+    "affine",
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module or ""
+
+
+def test_the_model_imports_no_gis_package():
+    named = {
+        name.split(".")[0] for path in (ROOT / "harp_model").rglob("*.py") for name in imports(path)
+    }
+    assert "numpy" in named
+    assert not named & GIS
+    code = "import sys; from harp_model import *; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not set(loaded.stdout.split()) & GIS
+
+
+def test_only_the_app_runs_the_model():
+    common = (
+        "errors",
+        "files",
+        "tables",
+        "cells",
+        "columns",
+        "parameters",
+        "habitat.beaver",
+        "_lazy",
+    )
+    allowed = tuple(f"harp_model.{name}" for name in common)
+    for path in (ROOT / "harp_gis").rglob("*.py"):
+        if "app" not in path.relative_to(ROOT).parts:
+            wrong = [
+                n for n in imports(path) if n.startswith("harp_model") and not n.startswith(allowed)
+            ]
+            assert not wrong, path
+
+
+def test_help_loads_no_heavy_package():
+    code = "import sys, harp_gis.app.cli; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not set(loaded.stdout.split()) & {"numpy", "pandas", "numba", "geopandas"}

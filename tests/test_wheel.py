@@ -1,0 +1,23 @@
+import os
+import subprocess
+import sys
+import zipfile
+
+from tests.conftest import ROOT
+
+
+def test_the_demo_runs_from_a_wheel(tmp_path):
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        sample = [file.file_size for file in wheel.infolist() if "_sample_data" in file.filename]
+        assert 0 < sum(sample) < 5e6
+        assert {"harp_gis/py.typed", "harp_model/py.typed"} <= set(wheel.namelist())
+        wheel.extractall(tmp_path / "site")
+    code = "import harp_gis; harp_gis.demo(); print(harp_gis.sample_basin())"
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.stdout.startswith(str(tmp_path / "site")), done.stderr
+    assert (tmp_path / "out" / "diagnostics.csv").exists()
