@@ -43,7 +43,7 @@ class BarrierLayer(PointLayer):
     name: str | None = None
     passage: float | str | None = None
     natural: bool | str | None = None
-    codes: dict[str, float] = {}
+    codes: dict[str, float] = Field(default={})
 
 
 class WidthLayer(PointLayer):
@@ -66,7 +66,7 @@ class FloodplainLayer(Layer):
     """Marshes, ponds, lakes and side channels."""
 
     type: str | None = None
-    codes: dict[str, str] = {}
+    codes: dict[str, str] = Field(default={})
 
 
 def _as_tables(value: Any) -> Any:
@@ -82,12 +82,12 @@ class Layers(Strict):
     """The `[layers]` table. Each entry is a path, a table, or a list of those."""
 
     streams: Many[StreamLayer] = Field(min_length=1)
-    dem: Many[Layer] = []
-    precipitation: Many[Layer] = []
-    barriers: Many[BarrierLayer] = []
-    widths: Many[WidthLayer] = []
-    subbasins: Many[SubbasinLayer] = []
-    floodplain: Many[FloodplainLayer] = []
+    dem: Many[Layer] = Field(default=[])
+    precipitation: Many[Layer] = Field(default=[])
+    barriers: Many[BarrierLayer] = Field(default=[])
+    widths: Many[WidthLayer] = Field(default=[])
+    subbasins: Many[SubbasinLayer] = Field(default=[])
+    floodplain: Many[FloodplainLayer] = Field(default=[])
 
 
 class Attribute(Strict):
@@ -96,7 +96,7 @@ class Attribute(Strict):
     field: str | None = None
     value: bool | float | str | None = None
     units: str | None = None
-    codes: dict[str, bool | float | str] = {}
+    codes: dict[str, bool | float | str] = Field(default={})
 
     @model_validator(mode="before")
     @classmethod
@@ -114,11 +114,11 @@ class BasinConfig(Strict):
     format_version: int = FORMAT_VERSION
     name: str = "basin"
     parameters: str = "stillaguamish"
-    populations: list[str] = []
-    outlet: list[tuple[float, float]] = []
+    populations: list[str] = Field(default=[])
+    outlet: list[tuple[float, float]] = Field(default=[])
     crs: str | int | None = None
     layers: Layers
-    attributes: dict[str, Attribute] = {}
+    attributes: dict[str, Attribute] = Field(default={})
     settings: Settings = Field(default={}, validate_default=True)
 
     @field_validator("outlet", mode="before")

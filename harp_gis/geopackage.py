@@ -28,7 +28,8 @@ class Basin:
     provenance: pd.DataFrame
 
     def __repr__(self) -> str:
-        return f"<Basin {self.name!r}: {len(self.reaches):,} reaches, {self.reaches.length_m.sum() / 1000:,.1f} km>"
+        length_km = self.reaches.length_m.sum() / 1000
+        return f"<Basin {self.name!r}: {len(self.reaches):,} reaches, {length_km:,.1f} km>"
 
     @property
     def name(self) -> str:

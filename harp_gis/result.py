@@ -13,7 +13,27 @@ from harp_gis.geopackage import FORMAT_VERSION, Basin
 from harp_model.columns import column_of
 
 # Every reaches layer has these, null where nothing gave a value.
-ALWAYS = ["subbasin", "elevation_m", "slope", "area_km2", "precip_cm", "bankfull_width_m", "wetted_width_m", "floodplain_width_m", "confinement", "land_cover", "passage", "beaver_suitable", "canopy_angle_deg", "canopy_angle_hist_deg", "temp_7dadm_c", "temp_june_c", "fines_pct", "fines_hist_pct", "prespawn_mortality"]
+ALWAYS = [
+    "subbasin",
+    "elevation_m",
+    "slope",
+    "area_km2",
+    "precip_cm",
+    "bankfull_width_m",
+    "wetted_width_m",
+    "floodplain_width_m",
+    "confinement",
+    "land_cover",
+    "passage",
+    "beaver_suitable",
+    "canopy_angle_deg",
+    "canopy_angle_hist_deg",
+    "temp_7dadm_c",
+    "temp_june_c",
+    "fines_pct",
+    "fines_hist_pct",
+    "prespawn_mortality",
+]
 
 
 def finish(build: Build) -> Basin:
@@ -32,7 +52,7 @@ def finish(build: Build) -> Basin:
     subbasins = subbasins.assign(
         name=build.config.name if len(subbasins) == 1 else subbasins.subbasin,
         region=None,
-        area_km2=None,
+        area_km2=float("nan"),
         mainstem=False,
         downstream_subbasin=None,
     )

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from harp_model.columns import LAND_COVERS
 from harp_model.errors import suggestion
 from harp_model.files import merged, read_toml
 
@@ -22,6 +23,12 @@ def load_settings(changes: Settings) -> Settings:
             raise ValueError(f"{key} must be from 0 to 1")
         if key.endswith(("_length_m", "_cell_m", "_step_m", "touch_m")) and value <= 0:
             raise ValueError(f"{key} must be over 0")
+        if key.endswith("_pct") and value > 100:
+            raise ValueError(f"{key} must be from 0 to 100")
+    if settings["bankfull_per_wetted"] < 1:
+        raise ValueError("bankfull_per_wetted must be 1 or more")
+    if (cover := settings["default_land_cover"]) not in LAND_COVERS:
+        raise ValueError(f"'{cover}' is not a land cover. {suggestion(cover, LAND_COVERS)}")
     return settings
 
 

@@ -25,7 +25,7 @@ CLOSE_CALL_M = 5.0  # a second stream no more than this much farther away makes 
 
 
 def read_barriers(config: BasinConfig, crs: CRS, ledger: Ledger) -> gpd.GeoDataFrame:
-    """All barrier layers as one table of points, with `passage` from 0 to 1 (NaN: not applicable)."""
+    """All barrier layers as one table of points. `passage` is 0 to 1, or NaN if not applicable."""
     tables = [_read_layer(layer, config, crs, ledger) for layer in config.layers.barriers]
     if not tables:
         kinds = dict.fromkeys(COLUMNS, str) | {"passage": float, "natural": bool, "guessed": bool}
@@ -122,12 +122,14 @@ def snap_barriers(
     if len(used) < len(barriers):
         ledger.assume(
             f"{len(used):,} of {len(barriers):,} barriers are used. The rest are not applicable or "
-            f"over {snap_m:g} m from a stream; {(applies & ~on_stream).sum():,} near misses are in problems."
+            f"over {snap_m:g} m from a stream; {(applies & ~on_stream).sum():,} near misses are "
+            "in problems."
         )
     if used.guessed.any():
         ledger.assume(
             f"{used.guessed.sum():,} barriers have no numeric rating. Unknown counts as "
-            f"{config.settings['unknown_passage']:g} and partial as {config.settings['partial_passage']:g}."
+            f"{config.settings['unknown_passage']:g} and partial as "
+            f"{config.settings['partial_passage']:g}."
         )
     link = used.link.to_numpy(np.int64)
     used["position_m"] = shapely.line_locate_point(lines[link], np.asarray(used.geometry.values))
@@ -146,7 +148,7 @@ def add_passage(build: Build, barriers: gpd.GeoDataFrame) -> None:
     reach = segments.reach_above(
         barriers.link.to_numpy(np.int64), barriers.position_m.to_numpy(float)
     )
-    layer = barriers.drop(columns=["link", "position_m"])
+    layer = barriers[[*barriers.columns.drop(["link", "position_m", "geometry"]), "geometry"]]
     layer.insert(1, "reach_id", reach + 1)
     build.layers["barriers"] = layer
     _report_doubts(build, layer, reach)
@@ -178,14 +180,12 @@ def add_passage(build: Build, barriers: gpd.GeoDataFrame) -> None:
 def _report_doubts(build: Build, barriers: gpd.GeoDataFrame, reach: np.ndarray) -> None:
     routed, piece = build.segments.links.routed, build.segments.piece_at(0.5)[reach]
     blocks = (barriers.passage < 1).to_numpy()
+    repeated = barriers.reach_id.duplicated().to_numpy()
+    main, minor = routed.bypassed[piece], routed.minor[piece]
     doubts = {
-        "shares its place with another, and their ratings multiply. Is it a duplicate?": barriers.reach_id.duplicated().to_numpy(),
-        "is on the main channel of a braid, and counts for all upstream, though fish may go round.": routed.bypassed[
-            piece
-        ],
-        "is on the minor channel of a braid, and counts for that channel alone.": routed.minor[
-            piece
-        ],
+        "shares its place with another, and their ratings multiply. Is it a duplicate?": repeated,
+        "is on a braid's main channel, and counts for all upstream, though fish may pass by.": main,
+        "is on a braid's minor channel, and counts for that channel alone.": minor,
     }
     for text, chosen in doubts.items():
         rows = barriers[chosen & blocks]

@@ -11,6 +11,7 @@ from harp_gis.terrain.catchments import Catchments
 from harp_model.errors import InputError
 
 PRECIPITATION_ON_EARTH_CM = (5.0, 1500.0)
+FULL_COVER = 0.99
 
 
 def add_area(build: Build, crossings_xy: np.ndarray) -> None:
@@ -151,8 +152,17 @@ def _mend_given_area(build: Build) -> None:
 def _never_falling(build: Build) -> None:
     area_km2 = build["area_km2"]
     raised_km2 = tree.max_above(build.segments.down, build.segments.order, area_km2)
-    message = "The given area is less than that upstream, and was raised to it."
-    build.problem("area", raised_km2 > area_km2 * (1 + 1e-9), message)
+    falls = raised_km2 > area_km2 * (1 + 1e-9)
+    messages = [
+        f"The given area, {given:,.2f} km², was raised to the {raised:,.2f} km² given upstream."
+        for given, raised in zip(area_km2[falls], raised_km2[falls], strict=True)
+    ]
+    build.problem("area", falls, messages)
+    if falls.any():
+        build.ledger.assume(
+            f"The given area falls downstream{build.scope(falls, ' in {}')}, and is raised to "
+            "that upstream. The upstream value may be the wrong one: see `area` in problems."
+        )
     build.columns["area_km2"] = raised_km2
 
 
@@ -161,10 +171,13 @@ def add_precipitation(build: Build) -> None:
     layers = build.config.layers.precipitation
     if layers and build.missing("precip_cm").any():
         raster = open_raster(layers, build.crs, build.ledger, unit="cm")
-        if build.dem is not None:
-            precip_cm, method = build.upstream_mean(raster.read(build.dem.grid)), "upstream mean"
+        if build.catchments is not None:
+            cells = raster.read(build.catchments.dem.grid)
+            precip_cm, method = build.upstream_mean(cells), "upstream mean"
+            covered = (~np.isnan(cells[build.catchments.reach >= 0])).mean()
         else:
-            precip_cm, method = _along_streams(build, raster), "mean along the streams above"
+            precip_cm, covered = _along_streams(build, raster)
+            method = "mean along the streams above"
         low_cm, high_cm = PRECIPITATION_ON_EARTH_CM
         if np.isnan(precip_cm).all():
             raise InputError(f"{raster.name} does not cover the basin. Check its extent and CRS.")
@@ -174,15 +187,20 @@ def add_precipitation(build: Build) -> None:
                 "an annual total, and set `units` for it in basin.toml."
             )
         build.fill("precip_cm", precip_cm, f"{method} of {raster.name}")
+        if covered < FULL_COVER:
+            build.ledger.assume(
+                f"{raster.name} covers {covered:.0%} of the basin; its means are of that part."
+            )
     fill_from_field(build, "precip_cm")
 
 
-def _along_streams(build: Build, raster: Raster) -> np.ndarray:
-    """With no catchments, the length-weighted mean of the cells under the streams above."""
+def _along_streams(build: Build, raster: Raster) -> tuple[np.ndarray, float]:
+    """The length-weighted mean of the cells under the streams above, and the share covered."""
     grid = raster.grid().clipped(tuple(build.streams.total_bounds))
     if min(grid.shape) == 0:
-        return np.full(len(build), np.nan)
+        return np.full(len(build), np.nan), 0.0
     local = grid.sample(raster.read(grid), build.segments.lines.middle)
     weight_m = build.accumulate(build.length_m * ~np.isnan(local))
     total = build.accumulate(np.nan_to_num(local) * build.length_m)
-    return np.divide(total, weight_m, out=np.full(len(build), np.nan), where=weight_m > 0)
+    mean = np.divide(total, weight_m, out=np.full(len(build), np.nan), where=weight_m > 0)
+    return mean, float(np.average(~np.isnan(local), weights=build.length_m))

@@ -77,7 +77,16 @@ def _predict(
             predicted_m > build["bankfull_width_m"], build["bankfull_width_m"], predicted_m
         )
     a, b, c = coefficients
-    return build.fill(f"{kind}_width_m", predicted_m, f"{a:.3g} A^{b:.3f} P^{c:.3f}, {source}")
+    filled = build.fill(f"{kind}_width_m", predicted_m, f"{a:.3g} A^{b:.3f} P^{c:.3f}, {source}")
+    if (filled & build.segments.links.routed.minor[build.segments.piece_at(0.5)]).any():
+        build.ledger.assume(
+            "The minor channel of a braid gets its width from its own drainage area, without "
+            "the river's, so it may be too narrow."
+        )
+    message = "No area drains to this reach, so its width is 0 and it holds no habitat."
+    if kind == "bankfull":
+        build.problem("no_area", filled & (predicted_m == 0), message)
+    return filled
 
 
 def _default_precipitation(build: Build) -> None:
@@ -141,11 +150,8 @@ def _read_sites(build: Build, layer: WidthLayer) -> pd.DataFrame:
         field = field_for(points, getattr(layer, kind), (f"{kind}_width_m",))
         if field is None:
             continue
-        if (
-            layer.units is None
-            and field.lower() not in f"{kind}_width_m"
-            and not field.endswith("_m")
-        ):
+        in_metres = field.lower().endswith("_m") or field.lower() == f"{kind}_width_m"[:10]
+        if layer.units is None and not in_metres:
             raise InputError(f'{layer.path}: set `units` to "m" or "ft" for the field \'{field}\'.')
         measured = numbers(points, field)
         refuse_cells(points, field, measured <= 0, "a width must be over 0, or blank.")

@@ -100,7 +100,7 @@ def _rating_field(table: pd.DataFrame, layer: BarrierLayer) -> str:
 
 
 def _scale(table: pd.DataFrame, field: str, values: np.ndarray, some_signed: bool) -> str:
-    """The scale of bare numbers: from the field's name, else from the values if they leave no doubt."""
+    """The scale of bare numbers: from the field's name, else from values that leave no doubt."""
     known = (s for name, s in RATING_FIELDS.items() if s and find_column(table[[field]], [name]))
     scale = next(known, None)
     fractional, large = ((values > 0) & (values < 1)).any(), (values > 1).any()

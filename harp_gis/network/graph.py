@@ -41,7 +41,7 @@ class RiverNetwork:
         lost = below[(self._down < 0) & below.notna().to_numpy()]
         if len(lost):
             raise InputError(
-                f"downstream_id {listing(lost.unique())} is not a reach_id. Make it null at outlets."
+                f"downstream_id {listing(lost.unique())} is not a reach_id. Use null at outlets."
             )
         self._order = tree.upstream_first(self._down)
         if len(self._order) < len(self):
@@ -90,7 +90,7 @@ class RiverNetwork:
         return tree.sum_above(self._down, self._order, self._values(values))
 
     def multiply(self, values: str | ArrayLike) -> np.ndarray:
-        """Multiply a column or an array over each reach and all downstream of it, as for passage."""
+        """Multiply a column or an array over each reach and all below it, as for passage."""
         return tree.product_below(self._down, self._order, self._values(values))
 
     def stream_order(self) -> np.ndarray:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
@@ -122,8 +123,8 @@ def _given_outlets(graph: Graph, xy: np.ndarray, settings: Settings, ledger: Led
         node = int(distance_m.argmin())
         if not distance_m[node] <= settings["outlet_search_m"]:
             raise InputError(
-                f"basin.toml: `outlet` is {distance_m[node] / 1000:,.1f} km from the nearest end of "
-                "a stream. Give the river's mouth as [longitude, latitude]."
+                f"basin.toml: `outlet` is {distance_m[node] / 1000:,.1f} km from the nearest end "
+                "of a stream. Give the river's mouth as [longitude, latitude]."
             )
         if chosen.setdefault(graph.component[node], node) != node:
             raise InputError(
@@ -131,4 +132,10 @@ def _given_outlets(graph: Graph, xy: np.ndarray, settings: Settings, ledger: Led
             )
         message = f"Outlet from basin.toml, {distance_m[node]:.0f} m from the given point."
         ledger.problem("outlet", graph.node_xyz[node], message)
+        to_line_m = shapely.distance(graph.pieces.lines.geometries, shapely.Point(point)).min()
+        if distance_m[node] > 2 * to_line_m + settings["gap_m"]:
+            ledger.assume(
+                f"`outlet` lies partway along a stream, so the nearest end, {distance_m[node]:,.0f}"
+                " m away, is the mouth. That may be a tributary's head: see `outlet` in problems."
+            )
     return np.array(list(chosen.values()), dtype=np.int64)

@@ -84,6 +84,7 @@ def repair(pieces: Pieces, heights: Heights, settings: Settings, ledger: Ledger)
     pieces, junctions = _split_at_junctions(_split_at_overlaps(pieces, touch_m), touch_m)
     ledger.problem("split", junctions, "Another line ends here, mid-line, so this one was split.")
     graph = _drop_duplicates(_join_ends(pieces, touch_m), touch_m, ledger)
+    graph = _join_overshoots(graph, settings, ledger)
     bridges = _bridges(graph, heights, settings, ledger)
     if bridges is None:
         return graph
@@ -153,25 +154,51 @@ def _drop_duplicates(graph: Graph, touch_m: float, ledger: Ledger) -> Graph:
     return graph if len(keep) == len(lines) else _join_ends(graph.pieces.take(keep), touch_m)
 
 
+def _near_misses(graph: Graph, nodes: np.ndarray, gap_m: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair of one of the `nodes` and a line of another part within `gap_m` of it."""
+    points = shapely.points(graph.node_xyz[nodes, :2])
+    found, line = shapely.STRtree(graph.pieces.lines.geometries).query(points, "dwithin", gap_m)
+    apart = graph.component[nodes[found]] != graph.component[graph.ends[line, 0]]
+    return nodes[found][apart], line[apart]
+
+
+def _join_overshoots(graph: Graph, settings: Settings, ledger: Ledger) -> Graph:
+    """Join a line to another part where it crosses it just short of its own loose end."""
+    lines, touch_m = graph.pieces.lines, settings["touch_m"]
+    node, other = _near_misses(graph, np.flatnonzero(graph.degree == 1), settings["gap_m"])
+    line_at = np.empty(len(graph.node_xyz), dtype=np.int64)
+    line_at[graph.ends] = np.arange(len(lines))[:, None]
+    crossings = shapely.intersection(lines.geometries[line_at[node]], lines.geometries[other])
+    xy, pair = shapely.get_coordinates(crossings, return_index=True)
+    near = np.hypot(*(xy - graph.node_xyz[node[pair], :2]).T) <= settings["gap_m"]
+    if not near.any():
+        return graph
+    xy, line = xy[near], line_at[node[pair[near]]]
+    message = "A line ends just past another here, so the two were joined where they cross."
+    ledger.problem("overshoot", np.unique(xy.round(3), axis=0), message)
+    position_m = shapely.line_locate_point(lines.geometries[line], shapely.points(xy))
+    pieces = graph.pieces.cut(*lines.spans(line, position_m, touch_m))
+    return _join_ends(_split_at_junctions(pieces, touch_m)[0], touch_m)
+
+
 def _bridges(graph: Graph, heights: Heights, settings: Settings, ledger: Ledger) -> Pieces | None:
-    """Lines across the gaps from loose ends to other parts, shortest first, making no loop."""
+    """Lines across the gaps between parts, shortest first, making no loop.
+
+    They start from loose ends or, failing that, from any node: streams may meet at their mouth.
+    """
     lines, part = graph.pieces.lines, graph.component
-    loose = np.flatnonzero(graph.degree == 1)
-    points = shapely.points(graph.node_xyz[loose, :2])
-    end, line = shapely.STRtree(lines.geometries).query(points, "dwithin", settings["gap_m"])
-    apart = part[loose[end]] != part[graph.ends[line, 0]]
-    end, line = end[apart], line[apart]
-    if not len(end):
+    node, line = _near_misses(graph, np.arange(len(part)), settings["gap_m"])
+    if not len(node):
         return None
-    node = loose[end]
-    target = lines.points_at(line, shapely.line_locate_point(lines.geometries[line], points[end]))
+    points = shapely.points(graph.node_xyz[node, :2])
+    target = lines.points_at(line, shapely.line_locate_point(lines.geometries[line], points))
     gap_m = np.hypot(*(target - graph.node_xyz[node])[:, :2].T)
 
     height_m = heights(graph.node_xyz)
     lowest_m = np.full(part.max() + 1, np.inf)
     np.fmin.at(lowest_m, part, height_m)
     groups, closed, refused = DisjointSet(range(len(lowest_m))), [], []
-    for gap in np.lexsort((line, node, gap_m.round(6))):
+    for gap in np.lexsort((line, node, gap_m.round(6), graph.degree[node] > 1)):
         here, there = groups[part[node[gap]]], groups[part[graph.ends[line[gap], 0]]]
         if here == there:
             continue
