@@ -1,5 +1,6 @@
 """A preprocessed basin, and its file, `reaches.gpkg`."""
 
+import json
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
@@ -35,6 +36,16 @@ class Basin:
     def name(self) -> str:
         """The name given in basin.toml."""
         return recorded(self, "basin").get("name", "basin")
+
+    @property
+    def parameters(self) -> str:
+        """The preset or parameter file named in basin.toml."""
+        return recorded(self, "basin")["parameters"]
+
+    @property
+    def populations(self) -> list[str]:
+        """The populations named in basin.toml; empty for all."""
+        return list(json.loads(recorded(self, "basin")["populations"]))
 
     @property
     def assumptions(self) -> list[str]:

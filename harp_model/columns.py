@@ -1,5 +1,6 @@
 """The columns of a reach table: their types and the values that make sense."""
 
+from collections import Counter
 from dataclasses import dataclass
 from math import inf
 from typing import Literal
@@ -7,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from harp_model.cells import BLANKS, flags, labels, numbers, refuse_cells
+from harp_model.cells import BLANKS, find_column, flags, labels, numbers, refuse_cells
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,26 @@ COLUMNS: dict[str, Column] = {
     "side_channel_length_hist_m": _AMOUNT,
     **{f"{water}_area{period}_m2": _AMOUNT for water in WATERS for period in ("", "_hist")},
 }
+_AMBIGUOUS = {"floodplain"} | {
+    short for short, count in Counter(name[:10] for name in COLUMNS).items() if count > 1
+}
 
 
 def column_of(name: str) -> Column | None:
     """The definition of a reach column, or None for a name that we do not read."""
     return _FLAG if name.endswith(("_spawning", "_rearing")) else COLUMNS.get(name)
+
+
+def field_of(table: pd.DataFrame, name: str) -> str | None:
+    """The table's field for a reach column. A name cut to ten letters must fit no other."""
+    field = find_column(table, [name])
+    return None if field and field.lower() != name and field.lower() in _AMBIGUOUS else field
+
+
+def range_columns(table: pd.DataFrame) -> list[str]:
+    """The `<population>_spawning` and `<population>_rearing` columns that a table has."""
+    names = (str(field).lower() for field in table)
+    return [name for name in names if name not in COLUMNS and column_of(name)]
 
 
 def read_column(table: pd.DataFrame, field: str, name: str, scale: float = 1.0) -> np.ndarray:

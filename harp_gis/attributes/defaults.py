@@ -2,19 +2,14 @@
 
 from harp_gis.attributes.fields import fill_from_field
 from harp_gis.build import Build
-from harp_model.columns import COLUMNS, column_of
+from harp_model.columns import COLUMNS, range_columns
 
 NOT_FROM_FIELDS = ("length_m", "local_area_km2", "barrier_passage")
 
 
 def add_defaults(build: Build) -> None:
     """Fill what no layer has filled."""
-    ranges = [
-        name.lower()
-        for name in build.streams
-        if column_of(name.lower()) and name.lower() not in COLUMNS
-    ]
-    for column in [*COLUMNS, *ranges]:
+    for column in [*COLUMNS, *range_columns(build.streams)]:
         if column not in NOT_FROM_FIELDS:
             fill_from_field(build, column)
     build.default(

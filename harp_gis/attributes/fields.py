@@ -1,6 +1,5 @@
 """Reach columns from `[attributes]`, and from fields of the streams that we recognise."""
 
-from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -8,8 +7,8 @@ import pandas as pd
 from harp_gis.basin import Attribute
 from harp_gis.build import Build
 from harp_gis.layers.units import factor, unit_of
-from harp_model.cells import find_column, labels, numbers, refuse_cells, require_column
-from harp_model.columns import COLUMNS, LAND_COVERS, read_column
+from harp_model.cells import labels, numbers, refuse_cells, require_column
+from harp_model.columns import LAND_COVERS, field_of, read_column
 
 # Besides a field with the column's own name: NHDPlus, and BC's Freshwater Atlas.
 KNOWN_FIELDS: dict[str, dict[str, str | None]] = {
@@ -20,10 +19,6 @@ KNOWN_FIELDS: dict[str, dict[str, str | None]] = {
     "precip_cm": {"map_upstream": "mm"},
 }
 AT_LOWER_END = ("area_km2", "elevation_m", "precip_cm")
-# Names cut to a shapefile's ten letters that could stand for two columns, or for something else.
-AMBIGUOUS = {"floodplain"} | {
-    short for short, count in Counter(name[:10] for name in COLUMNS).items() if count > 1
-}
 
 
 def add_attributes(build: Build) -> None:
@@ -47,8 +42,8 @@ def recognised(
     `share` chooses how far up each reach the field is read.
     """
     for name, units in {column: None, **KNOWN_FIELDS.get(column, {})}.items():
-        field = find_column(build.streams, [name])
-        if field is not None and (field.lower() == column or field.lower() not in AMBIGUOUS):
+        field = field_of(build.streams, name)
+        if field is not None:
             attribute = Attribute(field=field, units=units)
             return _values(build, column, attribute, share), f"field {field} of the streams"
     return None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harp_model.cells import BLANKS, find_column, labels, origin_of, refuse_cells, require_column
-from harp_model.columns import COLUMNS, EDGES, WATERS, column_of, read_column
+from harp_model.columns import COLUMNS, EDGES, WATERS, field_of, range_columns, read_column
 from harp_model.errors import InputError, suggestion
 from harp_model.habitat.beaver import intrinsic_potential
 from harp_model.habitat.passage import Barriers, place_barriers, product_downstream
@@ -76,12 +76,9 @@ def prepare(table: pd.DataFrame, subbasin_table: pd.DataFrame | None, habitat: H
 
 def _read(table: pd.DataFrame) -> Columns:
     values = {}
-    ranges = [
-        name for name in map(str.lower, map(str, table)) if column_of(name) and name not in COLUMNS
-    ]
     used = set()
-    for name in [*COLUMNS, *ranges]:
-        found = find_column(table, [name])
+    for name in [*COLUMNS, *range_columns(table)]:
+        found = field_of(table, name)
         blank = np.full(len(table), None if name in ("land_cover", "subbasin") else np.nan)
         values[name] = read_column(table, found, name) if found else blank
         used.add(found)
@@ -89,6 +86,8 @@ def _read(table: pd.DataFrame) -> Columns:
     absent = [name for name in COLUMNS if not columns.given[name].any()]
     for name in table.columns.difference(used - {None}):
         hint = suggestion(name, absent, cutoff=0.88)
+        if str(name).lower() in {column[:10] for column in absent}:
+            hint = "Did a shapefile cut its name? Write it out in full."
         if hint.startswith("Did"):
             columns.assumptions.append(f"The column '{name}' is not read. {hint}")
     return columns

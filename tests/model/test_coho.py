@@ -95,4 +95,13 @@ def test_bad_cells_are_refused_by_name(change, words):
 
 def test_a_misspelt_column_is_pointed_out():
     result = harp_model.diagnose(reaches({"temp_7dam_c": 25}), populations="coho")
-    assert "The column 'temp_7dam_c' is not read. Did you mean 'temp_7dadm_c'?" in result.assumptions
+    assert (
+        "The column 'temp_7dam_c' is not read. Did you mean 'temp_7dadm_c'?" in result.assumptions
+    )
+
+
+def test_a_cut_name_that_fits_two_columns_is_read_as_neither():
+    result = harp_model.diagnose(reaches({"canopy_ang": 90, "temp_7dadm": 20}), populations="coho")
+    assert np.isnan(spawners(result)["shade"])
+    assert any("'canopy_ang' is not read" in text for text in result.assumptions)
+    assert not any("No temp_7dadm_c" in text for text in result.assumptions)
