@@ -1,6 +1,5 @@
 """Reach columns from `[attributes]`, and from fields of the streams that we recognise."""
 
-
 import numpy as np
 import pandas as pd
 
