@@ -1,23 +1,26 @@
-"""The diagnostic scenarios: one action at a time, at natural potential (P1 §3.1)."""
+"""The diagnostic scenarios: one action at a time, at natural potential (P1 §3.1, P2 §3.2.1)."""
 
 import numpy as np
 import pandas as pd
 
-from harp_model.habitat.terms import Stock
+from harp_model.habitat.areas import Intensity
+from harp_model.habitat.passage import Access
+from harp_model.habitat.terms import Stock, Terms, reach_terms
 from harp_model.lifecycle.equilibrium import equilibrium
 from harp_model.parameters.load import ParameterSource
-from harp_model.results import (
-    Diagnosis,
-    basin_table,
-    by_population,
-    joined,
-    stage_table,
-    subbasin_table,
+from harp_model.results import NOT_CONVERGED, Diagnosis, change_pct, gather, joined, result_tables
+from harp_model.scenarios import (
+    ACTIONS,
+    REACH_ACTIONS,
+    not_assessed,
+    partly_assessed,
+    subbasin_sums,
+    to_stages,
 )
-from harp_model.scenarios import ACTIONS, not_assessed, partly_assessed, scenario_sums, to_stages
 from harp_model.study import BasinLike, Names, Study, Table, open_study
 
 SCENARIOS = ("current", *ACTIONS, "historical")
+LOWER_WITH_PASSAGE = "lower than today, as fish also enter habitat where fewer survive"
 
 
 def diagnose(
@@ -29,42 +32,103 @@ def diagnose(
 ) -> Diagnosis:
     """Equilibrium spawners today, under each restoration action, and under all of them.
 
-    `reaches` is a `harp_gis.Basin`, a DataFrame, or the path of a reach table. `parameters` is
-    anything that `load_parameters` takes. An action whose inputs are missing is not assessed:
-    its spawners are null, and its note says what it needs.
+    Each scenario is run for the whole basin, and for each subbasin alone. `reaches` is a
+    `harp_gis.Basin`, a DataFrame, or the path of a reach table. `parameters` is anything that
+    `load_parameters` takes. An action whose inputs are missing is not assessed: its spawners are
+    null, and its note says what it needs.
     """
     study = open_study(reaches, subbasins, parameters, populations)
-    tables = {stock.name: _diagnose_stock(study, stock) for stock in study.stocks}
-    gathered = {
-        name: by_population({k: v[name] for k, v in tables.items()})
-        for name in next(iter(tables.values()))
-    }
-    left_out = [f"{name} is not assessed: {reason}." for name, reason in study.skipped.items()]
-    return Diagnosis(**gathered, assumptions=study.assumptions + left_out)
+    barriers = study.reaches.barriers
+    with_barriers = np.unique(barriers.subbasin[barriers.rating < 1])
+    opened = {int(row): barriers.access(1.0 * (barriers.subbasin == row)) for row in with_barriers}
+    tables = {stock.name: _diagnose_stock(study, stock, opened) for stock in study.stocks}
+    return gather(tables, study.assumptions)
 
 
-def _diagnose_stock(study: Study, stock: Stock) -> dict[str, pd.DataFrame]:
+def _diagnose_stock(
+    study: Study, stock: Stock, opened: dict[int, Access]
+) -> dict[str, pd.DataFrame]:
+    """`opened` is the access that results when each subbasin alone loses its barriers."""
     subbasins, lacking = study.reaches.subbasins, not_assessed(study, stock)
     actions = [action for action in ACTIONS if action not in lacking]
     scenarios = {"current": [], **{action: [action] for action in actions}, "historical": actions}
+    terms = {
+        name: reach_terms(stock, Intensity(**{a: 1.0 for a in chosen if a in REACH_ACTIONS}))
+        for name, chosen in scenarios.items()
+    }
+    access = {removed: stock.reaches.barriers.access(float(removed)) for removed in (False, True)}
     sums = [
-        scenario_sums(stock, dict.fromkeys(chosen, np.ones(len(subbasins))))
-        for chosen in scenarios.values()
+        subbasin_sums(stock, terms[name], access["barriers" in chosen])
+        for name, chosen in scenarios.items()
     ]
     stages = to_stages(study, stock, sums, ["estuary" in chosen for chosen in scenarios.values()])
     solved = equilibrium(stages, stock.population, subbasins)
 
-    names = list(scenarios)
+    tables = result_tables(list(scenarios), solved, stages, stock.population, subbasins)
+    tables["diagnostics"] = _with_notes(tables["diagnostics"], stock, lacking)
+    alone = _each_subbasin_alone(
+        study, stock, terms, access[False], opened if "barriers" in actions else {}
+    )
+    table = tables["subbasins"].merge(alone, on=["scenario", "subbasin"], how="left")
+    lower = (table.scenario == "barriers") & (
+        np.fmin(table.change_pct, table.alone_change_pct) < -0.05
+    )
+    notes = table.note, np.where(lower, LOWER_WITH_PASSAGE, ""), table.pop("alone_note").fillna("")
+    tables["subbasins"] = table.assign(note=[joined(*parts) for parts in zip(*notes, strict=True)])
+    return tables
+
+
+def _with_notes(table: pd.DataFrame, stock: Stock, lacking: dict[str, str]) -> pd.DataFrame:
+    """Every scenario's row, with what was not assessed and what needs explaining."""
+    table = table.set_index("scenario").reindex(SCENARIOS)
     notes = partly_assessed(stock) | {a: f"not assessed: {lack}" for a, lack in lacking.items()}
     if lacking:
         notes["historical"] = f"without {', '.join(lacking)}"
-    basin = basin_table(names, solved, 0).set_index("scenario").reindex(SCENARIOS).reset_index()
-    basin["note"] = [
-        joined(note, notes.get(name, ""))
-        for name, note in zip(basin.scenario, basin.note.fillna(""), strict=True)
+    if stock.population.species != "chinook":
+        notes.setdefault("estuary", "the model gives estuary habitat no effect on this species")
+    if table.change_pct["barriers"] < -0.05:
+        notes["barriers"] = LOWER_WITH_PASSAGE
+    table["note"] = [
+        joined(note, notes.get(name, "")) for name, note in table.note.fillna("").items()
     ]
-    return {
-        "diagnostics": basin,
-        "subbasins": subbasin_table(names, solved, 0, stages, subbasins),
-        "stages": stage_table(names, stages, subbasins),
-    }
+    return table.reset_index()
+
+
+def _each_subbasin_alone(
+    study: Study, stock: Stock, terms: dict[str, Terms], today: Access, opened: dict[int, Access]
+) -> pd.DataFrame:
+    """Restore one subbasin at a time, holding the others as they are (P2 §3.2.1).
+
+    Removing a subbasin's barriers opens all that lies above them, and leaves those below.
+    """
+    subbasins = study.reaches.subbasins
+    scenarios = [name for name in terms if name != "estuary"]
+    sums = {name: subbasin_sums(stock, terms[name], today) for name in scenarios}
+    runs, run_of = [sums["current"]], np.zeros((len(scenarios), len(subbasins)), dtype=np.int64)
+    for (which, row), _ in np.ndenumerate(run_of):
+        name = scenarios[which]
+        inside, outside = sums[name], sums["current"]
+        if name in ("barriers", "historical") and row in opened:
+            inside, outside = (
+                subbasin_sums(stock, terms[n], opened[row]) for n in (name, "current")
+            )
+        elif all(inside[term][row] == outside[term][row] for term in inside):
+            continue
+        here = np.arange(len(subbasins)) == row
+        run_of[which, row] = len(runs)
+        runs.append({term: np.where(here, inside[term], outside[term]) for term in inside})
+    solved = equilibrium(
+        to_stages(study, stock, runs, [0] * len(runs)), stock.population, subbasins
+    )
+    own, total = solved.spawners[run_of, np.arange(len(subbasins))], solved.spawners.sum(axis=1)
+    return pd.DataFrame(
+        {
+            "scenario": np.repeat(scenarios, len(subbasins)),
+            "subbasin": np.tile(subbasins.ids, len(scenarios)),
+            "alone_spawners": own.ravel(),
+            "alone_change_pct": change_pct(own, solved.spawners[0]).ravel(),
+            "alone_basin_gain": (total[run_of] - total[0]).ravel(),
+            "alone_basin_change_pct": change_pct(total[run_of], total[0]).ravel(),
+            "alone_note": np.where(solved.converged[run_of], "", f"alone: {NOT_CONVERGED}").ravel(),
+        }
+    )

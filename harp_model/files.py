@@ -43,14 +43,19 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with `changes` laid over it, table by table. A table of a new `kind` replaces."""
+    """`base` with `changes` laid over it, table by table.
+
+    A table of a new `kind` replaces the old one, and `false` removes a table.
+    """
     result = dict(base)
     for key, value in changes.items():
         old = result.get(key)
-        both = isinstance(old, Mapping) and isinstance(value, Mapping)
-        if both and isinstance(old, Mapping) and value.get("kind") in (None, old.get("kind")):
-            value = merged(old, value)
         result[key] = value
+        if isinstance(old, Mapping) and value is False:
+            del result[key]
+        elif isinstance(old, Mapping) and isinstance(value, Mapping):
+            same_kind = value.get("kind") in (None, old.get("kind"))
+            result[key] = merged(old, value) if same_kind else value
     return result
 
 
@@ -61,7 +66,7 @@ def validated(model: type[Model], data: Mapping[str, Any], origin: object) -> Mo
     except ValidationError as error:
         faults = []
         for fault in error.errors():
-            key = ".".join(str(part) for part in fault["loc"])
+            key = ".".join(str(part) for part in _as_written(fault["loc"], data))
             if fault["type"] == "extra_forbidden":
                 hint = suggestion(fault["loc"][-1], _keys_at(model, fault["loc"][:-1]))
                 faults.append(f"'{key}' is not a known key. {hint}")
@@ -71,6 +76,17 @@ def validated(model: type[Model], data: Mapping[str, Any], origin: object) -> Mo
                 message = fault["msg"].removeprefix("Value error, ").rstrip(".")
                 faults.append(f"'{key}': {message}." if key else f"{message}.")
         raise InputError("\n".join(f"{origin}: {fault}" for fault in faults)) from None
+
+
+def _as_written(location: tuple[int | str, ...], data: Any) -> Iterator[int | str]:
+    """The steps of a location that are in the file, without those that pydantic adds for unions."""
+    for step, part in enumerate(location, start=1):
+        in_table = isinstance(data, Mapping) and part in data
+        if in_table or (isinstance(data, list) and isinstance(part, int) and part < len(data)):
+            data = data[part]
+            yield part
+        elif step == len(location) and isinstance(data, Mapping):
+            yield part
 
 
 def _keys_at(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:

@@ -9,6 +9,8 @@ from harp_model.files import PathLike, staged
 from harp_model.habitat.stages import ratio
 from harp_model.lifecycle.equilibrium import Equilibrium
 from harp_model.lifecycle.stages import Stages
+from harp_model.lifecycle.summary import summarise
+from harp_model.parameters.schema import AnyPopulation
 from harp_model.subbasins import Subbasins
 from harp_model.tables import write_table
 
@@ -18,11 +20,14 @@ NOT_CONVERGED = "not converged"
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Diagnosis:
-    """The results of `diagnose`. Each table is the CSV file of the same name."""
+    """The results of `diagnose` or `run_lifecycle`. Each table is the CSV file of the same name."""
 
     diagnostics: pd.DataFrame
     subbasins: pd.DataFrame
     stages: pd.DataFrame
+    summary: pd.DataFrame
+    abundance: pd.DataFrame
+    ages: pd.DataFrame
     assumptions: list[str]
 
     def __repr__(self) -> str:
@@ -120,3 +125,27 @@ def stage_table(scenarios: list[str], stages: Stages, subbasins: Subbasins) -> p
 def by_population(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """One table of many, with `population` as its first column."""
     return pd.concat(tables, names=["population"]).reset_index("population").reset_index(drop=True)
+
+
+def result_tables(
+    scenarios: list[str],
+    solved: Equilibrium,
+    stages: Stages,
+    population: AnyPopulation,
+    subbasins: Subbasins,
+) -> dict[str, pd.DataFrame]:
+    """One population's part of each table of a `Diagnosis`."""
+    baseline = next((run for run, name in enumerate(scenarios) if name.lower() == "current"), None)
+    return {
+        "diagnostics": basin_table(scenarios, solved, baseline),
+        "subbasins": subbasin_table(scenarios, solved, baseline, stages, subbasins),
+        "stages": stage_table(scenarios, stages, subbasins),
+        **summarise(scenarios, solved, stages, population, subbasins),
+    }
+
+
+def gather(tables: dict[str, dict[str, pd.DataFrame]], assumptions: list[str]) -> Diagnosis:
+    """Join the tables of all populations."""
+    names = next(iter(tables.values()))
+    joint = {name: by_population({k: v[name] for k, v in tables.items()}) for name in names}
+    return Diagnosis(**joint, assumptions=assumptions)

@@ -8,10 +8,12 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import pandas as pd
 
-from harp_model.habitat.reaches import Reaches, prepare
+from harp_model.errors import listing
+from harp_model.habitat.reaches import Reaches, prepare, scoped
 from harp_model.habitat.terms import Stock
 from harp_model.parameters.load import ParameterSource, choose_populations, load_parameters
-from harp_model.parameters.schema import Parameters
+from harp_model.parameters.schema import AnyPopulation, Parameters
+from harp_model.subbasins import Subbasins
 from harp_model.tables import read_table
 
 Table: TypeAlias = pd.DataFrame | str | PathLike[str]
@@ -35,13 +37,12 @@ class BasinLike(Protocol):
 
 @dataclass(frozen=True)
 class Study:
-    """`stocks` are the populations to run, and `skipped` says why any other is not."""
+    """`table` is the reach table as given, and `stocks` are the populations to run."""
 
     table: pd.DataFrame
     parameters: Parameters
     reaches: Reaches
     stocks: list[Stock]
-    skipped: dict[str, str]
     fry_capacity: tuple[float, float]  # of the estuary, now and historically; NaN if unknown
     assumptions: list[str]
 
@@ -69,22 +70,40 @@ def open_study(
     loaded = load_parameters(parameters)
     reaches = prepare(table, None if subbasins is None else as_table(subbasins), loaded.habitat)
     assumptions += reaches.columns.assumptions
-    if len(reaches.subbasins) > 1 and not reaches.subbasins.tributary.any():
-        assumptions.append("No subbasin drains to a mainstem subbasin, so no fish move.")
 
     ranges = {name: _range(reaches, name, p.species) for name, p in loaded.populations.items()}
     some_mapped = any(found is not None for found in ranges.values())
-    stocks, skipped = [], {}
+    stocks = []
     for name in choose_populations(loaded, populations):
         if ranges[name] is None and some_mapped and not populations:
-            skipped[name] = f"the reaches have no {name}_spawning or {name}_rearing"
+            assumptions.append(f"{name} is not assessed: there is no {name}_spawning column.")
         else:
             stocks.append(_stock(name, loaded, reaches, ranges, assumptions))
+    assumptions += movement_assumptions(reaches.subbasins, [stock.population for stock in stocks])
     capacity = loaded.estuary.fry_capacity, loaded.estuary.fry_capacity_hist
     now, historical = (np.nan if c is None else c * loaded.estuary.natal_share for c in capacity)
+    if any(stock.population.species == "chinook" for stock in stocks):
+        unknown = ~reaches.columns.given["temp_june_c"]
+        assumptions += scoped(
+            "No temp_june_c, so June temperature has no effect on Chinook", unknown
+        )
+        if np.isnan(now):
+            assumptions.append(
+                "The estuary's capacity is unknown, so it has room for all Chinook fry."
+            )
     return Study(
-        table, loaded, reaches, stocks, skipped, (now, historical), list(dict.fromkeys(assumptions))
+        table, loaded, reaches, stocks, (now, historical), list(dict.fromkeys(assumptions))
     )
+
+
+def movement_assumptions(subbasins: Subbasins, populations: list[AnyPopulation]) -> list[str]:
+    """Where a subbasin table says too little for fish to move."""
+    if len(subbasins) > 1 and not subbasins.tributary.any():
+        return ["No subbasin drains to a mainstem subbasin, so no fish move."]
+    unsized = subbasins.ids[np.isnan(subbasins.area_km2) & (subbasins.tributary > 0)]
+    if len(unsized) and any(population.species == "steelhead" for population in populations):
+        return [f"Subbasins {listing(unsized)} have no area_km2, so steelhead treat them as large."]
+    return []
 
 
 Range = tuple[np.ndarray, np.ndarray, str] | None  # spawning, rearing, and what was assumed

@@ -68,9 +68,14 @@ class Subbasins:
         return _evenly(self._mainstem_below)
 
     @cached_property
-    def to_natal_and_mainstem(self) -> np.ndarray:
+    def spread(self) -> np.ndarray:
         """Evenly over the subbasin itself and all mainstem subbasins below."""
         return _evenly(self._mainstem_below | np.eye(len(self), dtype=bool))
+
+    @cached_property
+    def spread_from_tributaries(self) -> np.ndarray:
+        """As `spread`, but fish of a mainstem subbasin stay there."""
+        return np.where(self.mainstem[:, None], np.eye(len(self)), self.spread)
 
     def rows(self, table: pd.DataFrame, column: str) -> np.ndarray:
         """The row of each subbasin that a column names."""

@@ -89,6 +89,73 @@ def diagnose(
     terminal.show_written(out)
 
 
+@app.command()
+def lifecycle(
+    stages: Annotated[Path, typer.Argument(help="stages.csv, or a folder of NOAA's stage files.")],
+    out: Out = OUT,
+    subbasins: Subbasins = None,
+    parameters: Parameters = None,
+    populations: Populations = None,
+) -> None:
+    """Run the life cycles on given capacities and productivities."""
+    from harp_gis.app.workflows import read_subbasins
+
+    table = None if subbasins is None else read_subbasins(subbasins)
+    result = harp_model.run_lifecycle(stages, table, parameters=parameters, populations=populations)
+    result.write(out)
+    terminal.show_diagnosis(result)
+    terminal.show_written(out)
+
+
+@app.command()
+def sensitivity(
+    reaches: ReachFile,
+    out: Out = OUT,
+    subbasins: Subbasins = None,
+    parameters: Parameters = None,
+    populations: Populations = None,
+    steps: Annotated[int, typer.Option(help="Steps from current to historical.")] = 10,
+) -> None:
+    """Move one capacity or productivity at a time from current to historical."""
+    from harp_gis.app.workflows import read_reaches, write_csv
+
+    table = harp_model.sensitivity(
+        read_reaches(reaches),
+        subbasins,
+        parameters=parameters,
+        populations=populations,
+        steps=steps,
+    )
+    write_csv(table, out / "sensitivity.csv")
+    formats = {"parameter_change_pct": "+.1f", "spawners": ",.1f", "change_pct": "+.1f"}
+    terminal.show_table(
+        "At the historical value", table[table.fraction == 1].drop(columns="fraction"), formats
+    )
+    terminal.show_assumptions(table.attrs["assumptions"])
+    terminal.show_written(out / "sensitivity.csv")
+
+
+@app.command()
+def calibrate(
+    targets: Annotated[Path, typer.Option(help="A TOML file of what has been observed.")],
+    reaches: Annotated[Path | None, typer.Argument(help="reaches.gpkg, or a reach table.")] = None,
+    out: Out = OUT,
+    subbasins: Subbasins = None,
+    parameters: Parameters = None,
+) -> None:
+    """Fit maturation, marine survival and other unknowns, and write a parameter file."""
+    from harp_gis.app.workflows import read_reaches
+
+    with terminal.steps() as step:
+        step("Calibrating")
+        table = None if reaches is None else read_reaches(reaches)
+        result = harp_model.calibrate(table, subbasins, targets=targets, parameters=parameters)
+        result.write(out)
+    terminal.show_table("Calibration", result.fit, {"observed": ".4g", "modelled": ".4g"})
+    terminal.show_assumptions(result.assumptions)
+    terminal.show_written(out / "parameters.toml")
+
+
 def main() -> None:
     """Run the command. Input that the user must fix gives one message and exit status 2."""
     for stream in (sys.stdout, sys.stderr):

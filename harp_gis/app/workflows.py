@@ -14,7 +14,7 @@ from harp_model.files import PathLike, staged
 from harp_model.parameters.load import ParameterSource, choose_populations, load_parameters
 from harp_model.results import Diagnosis
 from harp_model.study import Names
-from harp_model.tables import read_table
+from harp_model.tables import read_table, write_table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,3 +67,15 @@ def demo(out: PathLike = "out", *, progress: Progress | None = None) -> Run:
 def read_reaches(path: Path) -> Basin | pd.DataFrame:
     """What a model command is given: `reaches.gpkg`, or a reach table."""
     return read_basin(path) if path.suffix.lower() == ".gpkg" else read_table(path)
+
+
+def read_subbasins(path: Path) -> pd.DataFrame:
+    """A subbasin table, or the one in `reaches.gpkg`."""
+    source = read_reaches(path)
+    return source.subbasins if isinstance(source, Basin) else source
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write one table, replacing an old file only with a whole one."""
+    with staged(path.parent) as scratch:
+        write_table(table, scratch / path.name)

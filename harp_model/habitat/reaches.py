@@ -35,9 +35,13 @@ class Columns:
 
     def note(self, reaches: np.ndarray, text: str | None) -> None:
         """Record something that holds for the chosen reaches, if there are any."""
-        if text and reaches.any():
-            scope = "" if reaches.all() else f" ({reaches.sum():,} of {len(reaches):,} reaches)"
-            self.assumptions.append(f"{text}{scope}.")
+        self.assumptions += scoped(text, reaches) if text else []
+
+
+def scoped(text: str, reaches: np.ndarray) -> list[str]:
+    """An assumption with the number of reaches that it touches, or nothing if there are none."""
+    scope = "" if reaches.all() else f" ({reaches.sum():,} of {len(reaches):,} reaches)"
+    return [f"{text}{scope}."] if reaches.any() else []
 
 
 @dataclass(frozen=True)

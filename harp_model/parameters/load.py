@@ -58,9 +58,8 @@ def _overridden(base: dict[str, Any], changes: dict[str, Any], origin: object) -
     """Later files win, whether they speak of a species or of a population."""
     by_species, by_population = changes.get("species", {}), changes.get("populations", {})
     for key, tables in (("species", by_species), ("populations", by_population)):
-        if not isinstance(tables, Mapping) or not all(
-            isinstance(t, Mapping) for t in tables.values()
-        ):
+        tables = tables.values() if isinstance(tables, Mapping) else [None]
+        if not all(isinstance(t, Mapping) or (t is False and key != "species") for t in tables):
             raise InputError(f"{origin}: put values under [{key}.NAME], such as [{key}.coho].")
     for name in by_species:
         if name not in SPECIES:
@@ -71,7 +70,10 @@ def _overridden(base: dict[str, Any], changes: dict[str, Any], origin: object) -
         for name, table in base.get("populations", {}).items()
     }
     for name, table in by_population.items():
-        if name not in populations and table.get("species") not in SPECIES:
+        if table is False and name in populations:
+            del populations[name]
+            continue
+        if table is False or (name not in populations and table.get("species") not in SPECIES):
             raise InputError(
                 f"{origin}: 'populations.{name}' is unknown. {suggestion(name, populations)} "
                 f"A new population needs `species`, one of {', '.join(SPECIES)}."
@@ -79,6 +81,21 @@ def _overridden(base: dict[str, Any], changes: dict[str, Any], origin: object) -
         start = populations.get(name) or data["species"].get(table["species"], {})
         populations[name] = merged(start, table)
     return data | {"populations": populations}
+
+
+def differences(parameters: Parameters, base: Parameters) -> dict[str, Any]:
+    """The changes that turn `base` into `parameters`, as a parameter file would give them."""
+
+    def changed(new: dict[str, Any], old: dict[str, Any]) -> dict[str, Any]:
+        result: dict[str, Any] = {key: False for key in old if key not in new}
+        for key, value in new.items():
+            before = old.get(key)
+            if value != before:
+                same_kind = isinstance(before, dict) and before.get("kind") == value.get("kind")
+                result[key] = changed(value, old[key]) if same_kind else value
+        return result
+
+    return changed(*(p.model_dump(mode="json", exclude_none=True) for p in (parameters, base)))
 
 
 def choose_populations(parameters: Parameters, names: str | Iterable[str] | None) -> list[str]:

@@ -1,6 +1,6 @@
 """What a parameter file may hold. The presets give the values, their meaning and their sources."""
 
-from typing import Annotated, Generic, Literal, Self, TypeVar
+from typing import Annotated, ClassVar, Generic, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -153,6 +153,10 @@ class Migrant(Strict):
 class Population(Strict):
     """What all species have."""
 
+    first_sea_age: ClassVar[int] = (
+        1  # the saltwater age of a fish that returns after one ocean year
+    )
+
     fecundity: Positive
     female_share: Share
     redd_area_m2: Positive
@@ -201,11 +205,13 @@ class Coho(Population):
 
 
 class Chinook(Population):
+    first_sea_age: ClassVar[int] = 2
     species: Literal["chinook"]
     subyearling: Rearing
     rearing_weeks: Annotated[float, Field(gt=1)]
     capacity_multiplier: Positive
     colonization_survival: Share | Literal["weekly"]
+    mainstem_fry_move: bool
     june_share: Share
     june_scales_capacity: bool
     fry_migrant_survival: Share
@@ -217,8 +223,9 @@ class Chinook(Population):
 
     @model_validator(mode="after")
     def _yearlings_have_stages(self) -> Self:
-        if self.parr_migrant_share < 1 and None in (self.summer, self.winter, self.yearling):
-            raise ValueError("parr_migrant_share under 1 needs summer, winter and yearling tables")
+        needed = self.parr_migrant_share < 1 or self.yearling is not None
+        if needed and None in (self.summer, self.winter, self.yearling):
+            raise ValueError("yearlings need the tables summer, winter and yearling")
         return self
 
 

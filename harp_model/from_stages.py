@@ -1,0 +1,90 @@
+"""Running the life cycles on a stage table, with no habitat model."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harp_model.cells import labels, origin_of, require_column
+from harp_model.errors import InputError, listing
+from harp_model.lifecycle.equilibrium import equilibrium
+from harp_model.lifecycle.stages import Stages
+from harp_model.parameters.load import ParameterSource, choose_populations, load_parameters
+from harp_model.parameters.schema import Parameters
+from harp_model.results import Diagnosis, gather, result_tables
+from harp_model.stage_files import read_noaa_folder, read_stage_table
+from harp_model.study import Names, Table, as_table, movement_assumptions
+from harp_model.subbasins import Subbasins, read_subbasins
+
+Scenarios = dict[str, tuple[list[str], Stages]]  # by population
+
+
+def run_lifecycle(
+    stages: Table,
+    subbasins: Table | None = None,
+    *,
+    parameters: ParameterSource = None,
+    populations: Names = None,
+) -> Diagnosis:
+    """Equilibrium spawners from capacities and productivities.
+
+    `stages` is a table like `stages.csv`, or a folder of NOAA's stage files for one population.
+    Changes are measured from the scenario called `current`, in any case.
+    """
+    loaded = load_parameters(parameters)
+    assumptions = [f"The life cycles are those of the {loaded.preset} preset."]
+    if not isinstance(stages, pd.DataFrame) and Path(stages).is_dir():
+        if subbasins is None:
+            raise InputError(f"{stages}: NOAA's files need their subbasin table. Give --subbasins.")
+        basin = read_subbasins(as_table(subbasins))
+        runs = _from_folder(Path(stages), loaded, populations, basin)
+    else:
+        table = as_table(stages)
+        ids = labels(table[require_column(table, "subbasin")])
+        alone = pd.DataFrame({"subbasin": ids[ids != ""].unique()})
+        basin = read_subbasins(alone if subbasins is None else as_table(subbasins))
+        runs = _from_table(table, loaded, populations, basin)
+    assumptions += movement_assumptions(basin, [loaded.populations[name] for name in runs])
+
+    tables = {}
+    for name, (scenarios, values) in runs.items():
+        population = loaded.populations[name]
+        fecundity = values.productivity["eggs"]
+        if not np.isin(fecundity, [0, population.fecundity]).all():
+            assumptions.append(
+                f"The fecundity of {name} is the stage table's, not the parameters'."
+            )
+        tables[name] = result_tables(
+            scenarios, equilibrium(values, population, basin), values, population, basin
+        )
+    return gather(tables, assumptions)
+
+
+def _from_folder(
+    folder: Path, parameters: Parameters, populations: Names, basin: Subbasins
+) -> Scenarios:
+    named = folder.resolve().name if folder.resolve().name in parameters.populations else None
+    chosen = choose_populations(parameters, populations or named)
+    if len(chosen) != 1 or named not in (None, chosen[0]):
+        raise InputError(
+            f"{folder} holds the files of one population{f', {named}' if named else ''}. "
+            f"Choose it with --population from: {listing(parameters.populations)}."
+        )
+    return {chosen[0]: read_noaa_folder(folder, parameters.populations[chosen[0]], basin)}
+
+
+def _from_table(
+    table: pd.DataFrame, parameters: Parameters, populations: Names, basin: Subbasins
+) -> Scenarios:
+    names = labels(table[require_column(table, "population")])
+    runs = {}
+    if table.empty:
+        raise InputError(f"{origin_of(table)} has no rows. Check the file.")
+    for name in choose_populations(parameters, populations or names.unique().tolist()):
+        if not (names == name).any():
+            raise InputError(
+                f"{origin_of(table)} has no rows for {name}, only for {listing(names.unique())}. "
+                "Check --population and --parameters."
+            )
+        runs[name] = read_stage_table(table[names == name], parameters.populations[name], basin)
+    return runs

@@ -1,0 +1,110 @@
+"""What an equilibrium looks like: abundance by stage, ages, SAR, Pn and Cn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from harp_model.habitat.stages import ratio
+from harp_model.lifecycle.equilibrium import Equilibrium, generation
+from harp_model.lifecycle.species import outmigrants, seagoing
+from harp_model.lifecycle.stages import Fish, Stages, return_rates
+from harp_model.parameters.schema import AnyPopulation
+from harp_model.subbasins import Subbasins
+
+
+@dataclass(frozen=True)
+class Places:
+    """The basin, its regions and its subbasins. `member` is 1 where a subbasin lies in a place."""
+
+    table: pd.DataFrame
+    member: np.ndarray
+
+    @classmethod
+    def of(cls, subbasins: Subbasins) -> "Places":
+        regions = [region for region in dict.fromkeys(subbasins.region) if region]
+        levels = ["basin"] + ["region"] * len(regions) + ["subbasin"] * len(subbasins)
+        table = pd.DataFrame({"level": levels, "place": ["basin", *regions, *subbasins.ids]})
+        rows = [
+            np.ones(len(subbasins)),
+            *(subbasins.region == r for r in regions),
+            *np.eye(len(subbasins)),
+        ]
+        return cls(table, np.array(rows, dtype=float).T)
+
+    def rows(self, scenarios: list[str], **columns: np.ndarray) -> pd.DataFrame:
+        """A row per scenario and place, from values shaped (run, place)."""
+        table = pd.concat(dict.fromkeys(scenarios, self.table), names=["scenario"])
+        table = table.reset_index("scenario").reset_index(drop=True)
+        return table.assign(**{name: values.ravel() for name, values in columns.items()})
+
+
+def adults_by_age(fish: Fish, population: AnyPopulation) -> dict[tuple[int, int], np.ndarray]:
+    """First-time adults by freshwater and saltwater age, as P1 Tables 2-17 and 2-21 count them."""
+    adults: dict[tuple[int, int], np.ndarray] = {}
+    for stage, migrant in seagoing(population).items():
+        for year, rate in enumerate(return_rates(migrant, population)):
+            age = migrant.freshwater_years, population.first_sea_age + year
+            if rate > 0:
+                adults[age] = adults.get(age, 0) + fish[stage] * rate
+    return adults
+
+
+def alive_after_a_year(fish: Fish, population: AnyPopulation) -> dict[str, np.ndarray]:
+    """For each seagoing stage, the fish that are alive at the end of their first ocean year."""
+    first_year = population.ocean_survival[0]
+    return {
+        s: fish[s] * m.early_marine_survival * first_year for s, m in seagoing(population).items()
+    }
+
+
+def summarise(
+    scenarios: list[str],
+    solved: Equilibrium,
+    stages: Stages,
+    population: AnyPopulation,
+    subbasins: Subbasins,
+) -> dict[str, pd.DataFrame]:
+    """The tables `summary`, `abundance` and `ages`.
+
+    Pn is spawners per spawner at very low density, and Cn = Neq · Pn / (Pn - 1) (Moussalli and
+    Hilborn 1986). A larger place's Pn is the mean of its subbasins', weighted by spawners, or by
+    egg capacity where there are none.
+    """
+    places = Places.of(subbasins)
+    by_subbasin = generation(solved.spawners, stages, population, subbasins)
+    fish = {stage: values @ places.member for stage, values in by_subbasin.items()}
+    spawners = fish["spawners"] = solved.spawners @ places.member
+
+    def mean_pn(weight: np.ndarray) -> np.ndarray:
+        return ratio((solved.pn * weight) @ places.member, weight @ places.member, np.nan)
+
+    pn = np.where(spawners > 0, mean_pn(solved.spawners), mean_pn(stages.capacity["eggs"]))
+    trapped = outmigrants(fish)
+    summary = places.rows(
+        scenarios,
+        spawners=spawners,
+        outmigrants=trapped,
+        sar=ratio(fish["first_time_adults"], trapped, np.nan),
+        sar_first_year=ratio(
+            np.sum(list(alive_after_a_year(fish, population).values()), axis=0), trapped, np.nan
+        ),
+        pn=pn,
+        cn=ratio(spawners * pn, (pn - 1) * (spawners > 0), np.nan),
+    )
+    abundance = [
+        places.rows(scenarios).assign(stage=stage, fish=n.ravel()) for stage, n in fish.items()
+    ]
+    ages = [
+        places.rows(scenarios).assign(
+            freshwater_age=fresh,
+            saltwater_age=salt,
+            share=ratio(n, fish["first_time_adults"], np.nan).ravel(),
+        )
+        for (fresh, salt), n in adults_by_age(fish, population).items()
+    ]
+    return {
+        "summary": summary,
+        "abundance": pd.concat(abundance).sort_index(kind="stable"),
+        "ages": pd.concat(ages).sort_index(kind="stable").dropna(subset="share"),
+    }
