@@ -52,30 +52,34 @@ def equilibrium(stages: Stages, population: AnyPopulation, basin: Subbasins) -> 
     """Iterate to the equilibrium. A subbasin with Pn ≤ 1 cannot replace itself, and has none.
 
     A chain of Beverton-Holt stages is itself one (Moussalli and Hilborn 1986): 1/g = 1/Pn + S/Cn,
-    for g offspring per spawner. Each generation gives Cn from the g just seen, and steps to
-    Neq = Cn · (1 - 1/Pn). That is exact at once where fish do not move, and elsewhere it spares
-    the thousands of generations that a subbasin with Pn near 1 would take.
+    for g offspring per spawner. Each generation gives Cn from the g just seen, and aims at
+    Neq = Cn · (1 - 1/Pn). That is exact at once where fish do not move. Where subbasins compete,
+    the aim can creep for thousands of generations, so the stride grows while its direction holds.
     """
     pn = generation(np.full(stages.shape, FEW), stages, population, basin)["spawners"] / FEW
-    viable = pn > 1
-    redds = stages.capacity["eggs"] / population.fecundity
-    spawners = np.where(viable, np.minimum(redds, 1000.0), 0.0)
+    spawners = np.where(pn > 1, np.minimum(stages.capacity["eggs"] / population.fecundity, 1e3), 0)
     active = np.arange(len(spawners))
-    for count in range(MAX_GENERATIONS):
-        if not len(active):
-            break
+    stride, last_step = np.ones(stages.shape), np.zeros(stages.shape)
+    for _ in range(MAX_GENERATIONS):
         now, low_density = spawners[active], pn[active]
         offspring = generation(now, stages.runs(active), population, basin)["spawners"]
         with np.errstate(divide="ignore", invalid="ignore"):
             crowding = now / offspring - 1 / low_density
-            leap = now * (1 - 1 / low_density) / crowding
-        # Halved steps settle the rare run in which full ones overshoot back and forth.
-        after = np.where(crowding > 0, leap if count < 50 else (now + leap) / 2, offspring)
-        spawners[active] = after
-        change = np.abs(after - now).max(axis=1)
-        active = active[~(change <= TOLERANCE * after.max(axis=1))]
+            step = np.log(np.where(crowding > 0, (1 - 1 / low_density) / crowding, offspring / now))
+        step[now == 0] = 0
+        # A remnant that is still growing has not settled, however small it is.
+        small = np.abs(step) * now <= TOLERANCE * now.max(axis=1, keepdims=True)
+        small |= now <= FEW
+        going = ~(small & (step < 1e-6)).all(axis=1)
+        onward = step * last_step
+        stride = np.select([onward > 0, onward < 0], [stride * 1.3, stride * 0.5], stride)
+        after = np.maximum(now * np.exp(np.clip(stride * step, -5, 5)), FEW * (now > 0))
+        active, stride, last_step = active[going], stride[going].clip(0.2, 1e4), step[going]
+        spawners[active] = after[going]
+        if not len(active):
+            break
     converged = np.ones(len(spawners), dtype=bool)
     converged[active] = False
     # What is left of a subbasin that its neighbours' fish crowd out only tends to zero.
-    spawners[spawners < 1e-6 * spawners.max(axis=1, keepdims=True)] = 0
+    spawners[(spawners <= FEW) | (spawners < 1e-7 * spawners.max(axis=1, keepdims=True))] = 0
     return Equilibrium(spawners, pn, converged)
