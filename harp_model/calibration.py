@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import tomli_w
 from scipy.optimize import direct, minimize
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from harp_model.errors import InputError
 from harp_model.files import PathLike, merged, staged
@@ -23,8 +24,8 @@ from harp_model.subbasins import Subbasins
 from harp_model.tables import write_table
 from harp_model.targets import Targets, measure, read_targets, unknowns, wanted_values
 
-LOGIT_RANGE = 10.0  # each unknown is sought from 0.00005 to 0.99995, evenly in its logit
-EVALUATIONS_EACH = 150  # by DIRECT, for each unknown
+LOGIT_RANGE = 7.0  # DIRECT seeks each unknown from 0.001 to 0.999, evenly in its logit
+EVALUATIONS_EACH = 75  # by DIRECT, for each unknown
 MET_WITHIN = 0.01
 
 
@@ -142,7 +143,7 @@ def _modelled(
 def _search(
     population: AnyPopulation, wanted: dict[str, float], stages: Stages, subbasins: Subbasins
 ) -> AnyPopulation:
-    """DIRECT, then COBYLA, on the mean square of ln(modelled / observed).
+    """DIRECT, then COBYLA, on the mean square difference between the logits of the targets.
 
     The papers use plain differences, in which an SAR of 0.004 would count for almost nothing.
     """
@@ -157,16 +158,28 @@ def _search(
 
     def misfit(logits: np.ndarray) -> float:
         found, _ = _modelled(trial(logits), stages, subbasins)
-        return float(
-            np.mean(
-                [np.log((found[key] + 1e-6) / (value + 1e-6)) ** 2 for key, value in wanted.items()]
-            )
-        )
+        modelled = {key: found[key] for key in wanted}
+        return float(np.mean((_logits(modelled) - _logits(wanted)) ** 2))
 
     bounds = [(-LOGIT_RANGE, LOGIT_RANGE)] * len(free)
     rough = direct(misfit, bounds, maxfun=EVALUATIONS_EACH * len(free), locally_biased=True)
-    options = {"maxiter": 2000, "rhobeg": 0.5, "tol": 1e-6}
-    return trial(minimize(misfit, rough.x, method="COBYLA", options=options).x)
+    # DIRECT can settle on a plateau near 0 or 1, so the present values are a second start.
+    present = logit(np.clip([attrgetter(paths[0])(population) for paths in free], 0.01, 0.99))
+    fits = []
+    for start in (rough.x, present):
+        options = {"maxiter": 2000, "rhobeg": 0.5, "tol": 1e-4}
+        fits.append(minimize(misfit, start, method="COBYLA", options=options))
+        if fits[-1].fun < (MET_WITHIN / 4) ** 2:
+            break
+    return trial(min(fits, key=lambda fit: fit.fun).x)
+
+
+def _logits(targets: dict[str, float]) -> np.ndarray:
+    """Two smolt ages imply the third, which must count too, or its loss would cost little."""
+    values = list(targets.values())
+    if {"age_1_smolt_share", "age_2_smolt_share"} <= set(targets):
+        values.append(1 - targets["age_1_smolt_share"] - targets["age_2_smolt_share"])
+    return logit(np.clip(values, 0, 1) * (1 - 2e-5) + 1e-5)
 
 
 def _fit_table(

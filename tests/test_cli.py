@@ -66,3 +66,23 @@ def test_bad_input_gives_one_message_and_status_2(harp, tmp_path, toml, words):
     assert status == 2
     assert err.count("Error:") == 1 and words in err
     assert not list(tmp_path.glob("out/*"))
+
+
+def test_each_model_command_takes_what_the_last_one_wrote(harp, sample, tmp_path):
+    gpkg, out = tmp_path / "reaches.gpkg", tmp_path / "out"
+    sample.write(gpkg)
+    (tmp_path / "targets.toml").write_text("[coho]\nsar = 0.06\n")
+    assert harp("calibrate", gpkg, "--targets", tmp_path / "targets.toml", "-o", out)[0] == 0
+    options = "--parameters", out / "parameters.toml", "--population", "coho"
+    assert harp("diagnose", gpkg, *options, "-o", out)[0] == 0
+    assert pd.read_csv(out / "summary.csv").sar[0] == pytest.approx(0.06)
+    assert (
+        harp("lifecycle", out / "stages.csv", "--subbasins", gpkg, *options, "-o", tmp_path)[0] == 0
+    )
+    first, again = (
+        pd.read_csv(folder / "diagnostics.csv").dropna(subset="spawners")
+        for folder in (out, tmp_path)
+    )
+    assert again.spawners.to_numpy() == pytest.approx(first.spawners.to_numpy())
+    assert harp("sensitivity", gpkg, *options, "-o", out)[0] == 0
+    assert pd.read_csv(out / "sensitivity.csv").spawners[0] == pytest.approx(first.spawners[0])
