@@ -112,7 +112,7 @@ Range = tuple[np.ndarray, np.ndarray, str] | None  # spawning, rearing, and what
 def _range(reaches: Reaches, name: str, species: str) -> Range:
     """A population's own range columns, or else those of its species."""
     given = reaches.columns.given
-    for prefix in (name, species):
+    for prefix in (name.lower(), species):
         found = [
             c for c in (f"{prefix}_spawning", f"{prefix}_rearing") if np.any(given.get(c, False))
         ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harp_model.columns import EDGES, WATERS
+from harp_model.columns import WATERS
 from harp_model.habitat.reaches import Reaches
 from harp_model.parameters.schema import Change, Habitat
 
@@ -101,14 +101,14 @@ def _river_areas_m2(
     reaches: Reaches, habitat: Habitat, actions: Intensity, width_m: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Edge area = edge length · (a · wetted width + b); mid-channel is the rest (P1 §2.1.4)."""
-    length_m = {edge: reaches[f"{edge}_length_m"] for edge in EDGES}
-    unarmored_m = length_m["armored_bank"] * reaches["edges_digitised"] * actions.large_river
-    length_m["armored_bank"] = length_m["armored_bank"] - unarmored_m
-    length_m["natural_bank"] = length_m["natural_bank"] + unarmored_m
     areas = {
-        edge: length_m[edge] * np.minimum(a * width_m + b, width_m / 2)
+        edge: reaches[f"{edge}_length_m"] * np.minimum(a * width_m + b, width_m / 2)
         for edge, (a, b) in habitat.large_river.edge_width
     }
+    # Removing armour changes a bank's density, and not its area (P1 §3.7).
+    unarmored_m2 = areas["armored_bank"] * reaches["edges_digitised"] * actions.large_river
+    areas["armored_bank"] = areas["armored_bank"] - unarmored_m2
+    areas["natural_bank"] = areas["natural_bank"] + unarmored_m2
     areas["mid_channel"] = np.maximum(reaches["stream_m"] * width_m - sum(areas.values()), 0)
     # A backwater lies at the foot of each historical side channel.
     given = reaches.columns.given

@@ -78,16 +78,16 @@ def place_barriers(
     """
     made = _ratio(passage, natural_passage)
     if down is not None:
-        for rating in (
-            np.nan_to_num(stated, nan=1),
-            _ratio(made, np.where(down < 0, 1, made[down])),
-        ):
+        for rating in (stated, _ratio(made, np.where(down < 0, 1, made[down]))):
             if np.allclose(product_downstream(rating, down) * natural_passage, passage, atol=1e-9):
                 return Barriers(down, rating, subbasin, natural_passage), True
-    best = np.zeros(len(subbasins))
-    np.maximum.at(best, subbasin, made * (natural_passage > 0))
-    best = np.maximum(best, (best[:, None] * np.isfinite(subbasins.steps_to)).max(axis=0))
-    at_mouth = _ratio(best, np.where(subbasins.down < 0, 1, best[subbasins.down]))
+    # The best passage in or above each subbasin; -1 where fish could never reach any stream.
+    best = np.full(len(subbasins), -1.0)
+    np.maximum.at(best, subbasin, np.where(natural_passage > 0, made, -1))
+    above = np.where(np.isfinite(subbasins.steps_to), best[:, None], -1)
+    best = np.maximum(best, above.max(axis=0))
+    below = np.where(subbasins.down < 0, 1, best[subbasins.down])
+    at_mouth = np.where(best < 0, 1, _ratio(best, below))
     barriers = Barriers(
         down=np.r_[
             subbasin + len(made), np.where(subbasins.down < 0, -1, subbasins.down + len(made))

@@ -178,6 +178,12 @@ def _fill_rivers(columns: Columns, habitat: Habitat) -> None:
     for edge, share in habitat.large_river.edge_share:
         columns.fill(f"{edge}_length_m", ~digitised * share * 2 * columns["stream_m"])
     columns.values["edges_digitised"] = digitised
+    river_only = [*(f"{edge}_length_m" for edge in EDGES), "backwater_area_m2", "spawning_area_m2"]
+    columns.note(
+        ~large & np.any([columns.given[n] & (columns[n] > 0) for n in river_only], axis=0),
+        "Digitised edges, backwaters and riffles are not read in streams under "
+        f"{habitat.large_river.bankfull_m:g} m bankfull",
+    )
     columns.fill(
         "backwater_area_m2", 0, "No backwater_area_m2, so large rivers have no backwaters", large
     )
@@ -208,6 +214,16 @@ def _fill_floodplain(columns: Columns) -> None:
     for water in WATERS:
         columns.fill(f"{water}_area_m2", 0)
         columns.fill(f"{water}_area_hist_m2", columns[f"{water}_area_m2"])
+    # Restoration keeps what people have made, such as dug ponds (P1 Table 3-1).
+    pairs = {f"{water}_area_hist_m2": f"{water}_area_m2" for water in WATERS}
+    for historical, now in (
+        pairs | {"side_channel_length_hist_m": "side_channel_length_m"}
+    ).items():
+        columns.note(
+            columns[historical] < columns[now],
+            f"{historical} is less than {now}, so restoration keeps today's",
+        )
+        columns.values[historical] = np.maximum(columns[historical], columns[now])
 
 
 def _subbasins(
@@ -236,6 +252,16 @@ def _barriers(
         "No passage_hist, so no barrier is natural, and all can be removed",
         columns["passage"] < 1,
     )
+    down, stated = _downstream_rows(table), np.nan_to_num(columns["barrier_passage"], nan=1)
+    if (stated < 1).any() and not columns.given["passage"].all():
+        if down is not None:
+            derived = columns["passage_hist"] * product_downstream(stated, down)
+            columns.fill("passage", derived, "No passage, so it follows from barrier_passage")
+        elif not columns.given["passage"].any():
+            raise InputError(
+                f"{origin_of(table, 'The reach table')} has barrier_passage, but nothing says "
+                "what lies above each barrier. Give passage, or reach_id and downstream_id."
+            )
     columns.fill(
         "passage", columns["passage_hist"], "No passage, so no man-made barrier is in the way"
     )
@@ -245,12 +271,7 @@ def _barriers(
             table, require_column(table, "passage"), above, "this cannot exceed passage_hist."
         )
     barriers, exact = place_barriers(
-        columns["passage"],
-        columns["passage_hist"],
-        columns["barrier_passage"],
-        _downstream_rows(table),
-        subbasin,
-        subbasins,
+        columns["passage"], columns["passage_hist"], stated, down, subbasin, subbasins
     )
     if not exact and len(subbasins) > 1 and (barriers.rating < 1).any():
         columns.assumptions.append(

@@ -171,11 +171,11 @@ def _movement_terms(stock: Stock, actions: Intensity) -> Terms:
         return {}
     reaches = stock.reaches
     side_m = reaches["side_channel_length_hist_m"] - reaches["side_channel_length_m"]
-    lost_m2 = sum((reaches[f"{w}_area_hist_m2"] - reaches[f"{w}_area_m2"]).clip(0) for w in WATERS)
+    lost_m2 = sum(reaches[f"{w}_area_hist_m2"] - reaches[f"{w}_area_m2"] for w in WATERS)
     room = {
         "wood": reaches["stream_m"],
         "beaver": reaches["stream_m"] * reaches["beaver_suitable"] * ~reaches["large"],
-        "floodplain": lost_m2 + side_m.clip(0) * stock.habitat.floodplain.side_channel_width_m,
+        "floodplain": lost_m2 + side_m * stock.habitat.floodplain.side_channel_width_m,
     }
     terms = {}
     for action, amount in room.items():
