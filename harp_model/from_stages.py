@@ -40,8 +40,11 @@ def run_lifecycle(
         runs = _from_folder(Path(stages), loaded, populations, basin)
     else:
         table = as_table(stages)
+        if table.empty:
+            raise InputError(f"{origin_of(table)} has no rows. Check the file.")
         ids = labels(table[require_column(table, "subbasin")])
         alone = pd.DataFrame({"subbasin": ids[ids != ""].unique()})
+        alone.attrs["origin"] = origin_of(table)
         basin = read_subbasins(alone if subbasins is None else as_table(subbasins))
         runs = _from_table(table, loaded, populations, basin)
     assumptions += movement_assumptions(basin, [loaded.populations[name] for name in runs])
@@ -54,10 +57,24 @@ def run_lifecycle(
             assumptions.append(
                 f"The fecundity of {name} is the stage table's, not the parameters'."
             )
+        assumptions += _empty_mainstem(name, values, basin)
         tables[name] = result_tables(
             scenarios, equilibrium(values, population, basin), values, population, basin
         )
     return gather(tables, assumptions)
+
+
+def _empty_mainstem(name: str, stages: Stages, basin: Subbasins) -> list[str]:
+    """A mainstem subbasin left out of the stage files lowers the runs of those above it."""
+    habitat = sum(c for stage, c in stages.capacity.items() if stage != "estuary")
+    entered = (stages.capacity["eggs"] * basin.tributary) @ basin.to_mainstem > 0
+    empty = basin.ids[(entered & (habitat == 0)).any(axis=0)]
+    if not len(empty):
+        return []
+    return [
+        f"Mainstem subbasins {listing(empty)} have no capacity for {name} in one scenario or more, "
+        "so any fish that move there to rear die."
+    ]
 
 
 def _from_folder(
@@ -78,8 +95,6 @@ def _from_table(
 ) -> Scenarios:
     names = labels(table[require_column(table, "population")])
     runs = {}
-    if table.empty:
-        raise InputError(f"{origin_of(table)} has no rows. Check the file.")
     for name in choose_populations(parameters, populations or names.unique().tolist()):
         if not (names == name).any():
             raise InputError(

@@ -47,7 +47,12 @@ def read_stage_table(
     known = needed + ["estuary"] * isinstance(population, Chinook)
     fix = f"this population's stages are {listing(known, 12)}. Check it, and --parameters."
     refuse_cells(table, stage, ~np.isin(names, known), fix)
+    refuse_cells(table, scenario, (labels(table[scenario]) == "").to_numpy(), "name the scenario.")
     refuse_cells(table, c_column, c < 0, "a capacity cannot be negative.")
+    fix = "this stage needs a capacity. Write 0 where there is no habitat."
+    refuse_cells(table, c_column, np.isnan(c) & np.isin(names, limited), fix)
+    fix = "this stage is density independent, so leave its capacity blank."
+    refuse_cells(table, c_column, ~np.isnan(c) & ~np.isin(names, [*limited, "estuary"]), fix)
     refuse_cells(
         table, p_column, ~(p >= 0) | ((p > 1) & (names != "eggs")), "give a survival from 0 to 1."
     )
@@ -66,9 +71,8 @@ def read_stage_table(
         values[:, run[rows], column[rows]] = np.nan_to_num(c[rows], nan=np.inf), p[rows]
         absent = np.argwhere(np.isnan(values[1]) & (True if name == "estuary" else listed))
         if len(absent):
-            where = (
-                f"scenario '{scenarios[absent[0, 0]]}', subbasin '{subbasins.ids[absent[0, 1]]}'"
-            )
+            where = f"scenario '{scenarios[absent[0, 0]]}'"
+            where += "" if name == "estuary" else f", subbasin '{subbasins.ids[absent[0, 1]]}'"
             raise InputError(f"{origin_of(table)} has no stage '{name}' for {where}. Add the row.")
         values[np.isnan(values)] = 0
         productivity[name] = values[1]
@@ -98,11 +102,12 @@ def read_noaa_folder(
 
     limited, needed = stage_names(population)
     expected = {name for stage in needed for name in NOAA_ROWS[stage]} | {"adults", "movement"}
-    if unused := sorted(set(tables[0].index) - expected):
-        raise InputError(
-            f"{files[0]} has rows that {population.species} do not use ({listing(unused)}). "
-            "Check --population, or delete the rows."
-        )
+    for file, table in zip(files, tables, strict=True):
+        if unused := sorted(set(table.index) - expected):
+            raise InputError(
+                f"{file} has rows that {population.species} do not use ({listing(unused)}). "
+                "Check --population, or delete the rows."
+            )
     capacity = {stage: row(str(NOAA_ROWS[stage][1])) for stage in limited}
     productivity = {stage: row(name) for stage in needed if (name := NOAA_ROWS[stage][0])}
     productivity["eggs"] = np.full(capacity["eggs"].shape, population.fecundity)
@@ -124,13 +129,18 @@ def _read_noaa_file(file: Path, subbasins: Subbasins) -> pd.DataFrame:
     names = labels(table[key])
     refuse_cells(table, key, names.duplicated().to_numpy(), "this row is given twice.")
     places = list(table.columns[table.columns.get_loc(key) + 1 :])
+    if not places:
+        raise InputError(f"{file} has no subbasins. Give each a column, after '{key}'.")
     values = {}
     for place in places:
         if place not in subbasins.ids:
             raise InputError(
                 f"{file}: '{place}' is not among the subbasins. {suggestion(place, subbasins.ids)}"
             )
-        values[place] = np.nan_to_num(numbers(table, place))
+        moves = (names == "movement").to_numpy()  # the one row that is in percent
+        cells = np.where(moves, numbers(table, place, percent=1), numbers(table, place))
+        values[place] = np.nan_to_num(cells)
+        refuse_cells(table, place, moves & (cells > 100), "give a percent from 0 to 100.")
         # NOAA's multipliers can lift a survival a little over 1; far more is a percent.
         too_high = (values[place] > 2) & names.str.contains("surv").to_numpy()
         refuse_cells(

@@ -94,6 +94,8 @@ def read_subbasins(table: pd.DataFrame) -> Subbasins:
     """Check a table with `subbasin` and, optionally, `name`, `region`, `area_km2`, `mainstem` and
     `downstream_subbasin`."""
     key = require_column(table, "subbasin")
+    if table.empty:
+        raise InputError(f"{origin_of(table)} lists no subbasins. Give each a row.")
     ids = labels(table[key])
     refuse_cells(
         table, key, (ids.duplicated() | (ids == "")).to_numpy(), "give each an id of its own."
@@ -104,6 +106,8 @@ def read_subbasins(table: pd.DataFrame) -> Subbasins:
         return labels(table[column] if column else pd.Series("", index=table.index))
 
     area, mainstem = find_column(table, ["area_km2"]), find_column(table, ["mainstem"])
+    if area:
+        refuse_cells(table, area, numbers(table, area) < 0, "an area cannot be negative.")
     below = text("downstream_subbasin")
     down = pd.Index(ids).get_indexer(below)
     unknown = (down < 0) & ~below.str.lower().isin(BLANKS).to_numpy()

@@ -53,8 +53,9 @@ def equilibrium(stages: Stages, population: AnyPopulation, basin: Subbasins) -> 
 
     A chain of Beverton-Holt stages is itself one (Moussalli and Hilborn 1986): 1/g = 1/Pn + S/Cn,
     for g offspring per spawner. Each generation gives Cn from the g just seen, and aims at
-    Neq = Cn · (1 - 1/Pn). That is exact at once where fish do not move. Where subbasins compete,
-    the aim can creep for thousands of generations, so the stride grows while its direction holds.
+    Neq = Cn · (1 - 1/Pn). That is exact at once for one life history that does not move. Where
+    subbasins compete, the aim can creep for thousands of generations, so the stride grows while
+    its direction holds.
     """
     pn = generation(np.full(stages.shape, FEW), stages, population, basin)["spawners"] / FEW
     spawners = np.where(pn > 1, np.minimum(stages.capacity["eggs"] / population.fecundity, 1e3), 0)
