@@ -66,6 +66,10 @@ COLUMNS: dict[str, Column] = {
 _AMBIGUOUS = {"floodplain"} | {
     short for short, count in Counter(name[:10] for name in COLUMNS).items() if count > 1
 }
+_CUT_RANGES = {
+    name[:10]: name
+    for name in ("coho_spawning", "coho_rearing", "chinook_spawning", "chinook_rearing")
+}
 
 
 def column_of(name: str) -> Column | None:
@@ -81,7 +85,7 @@ def field_of(table: pd.DataFrame, name: str) -> str | None:
 
 def range_columns(table: pd.DataFrame) -> list[str]:
     """The `<population>_spawning` and `<population>_rearing` columns that a table has."""
-    names = (str(field).lower() for field in table)
+    names = (_CUT_RANGES.get(name, name) for name in (str(field).lower() for field in table))
     return [name for name in names if name not in COLUMNS and column_of(name)]
 
 

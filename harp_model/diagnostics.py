@@ -20,7 +20,9 @@ from harp_model.scenarios import (
 from harp_model.study import BasinLike, Names, Study, Table, open_study
 
 SCENARIOS = ("current", *ACTIONS, "historical")
-LOWER_WITH_PASSAGE = "lower than today, as fish also enter habitat where fewer survive"
+LOWER_WITH_PASSAGE = (
+    "lower than today: fish also enter habitat where fewer survive, or crowd the mainstem"
+)
 
 
 def diagnose(

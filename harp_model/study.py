@@ -8,10 +8,11 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import pandas as pd
 
-from harp_model.errors import listing
+from harp_model.columns import range_columns
+from harp_model.errors import listing, suggestion
 from harp_model.habitat.reaches import Reaches, prepare, scoped
 from harp_model.habitat.terms import Stock
-from harp_model.parameters.load import ParameterSource, choose_populations, load_parameters
+from harp_model.parameters.load import SPECIES, ParameterSource, choose_populations, load_parameters
 from harp_model.parameters.schema import AnyPopulation, Parameters
 from harp_model.subbasins import Subbasins
 from harp_model.tables import read_table
@@ -73,6 +74,12 @@ def open_study(
 
     ranges = {name: _range(reaches, name, p.species) for name, p in loaded.populations.items()}
     some_mapped = any(found is not None for found in ranges.values())
+    known = {*map(str.lower, loaded.populations), *SPECIES}
+    for column in range_columns(table):
+        if (prefix := column.rpartition("_")[0]) not in known:
+            assumptions.append(
+                f"{column} fits no population. {suggestion(prefix, loaded.populations)}"
+            )
     stocks = []
     for name in choose_populations(loaded, populations):
         if ranges[name] is None and some_mapped and not populations:
@@ -118,6 +125,8 @@ def _range(reaches: Reaches, name: str, species: str) -> Range:
         ]
         if found:
             note = f"{found[0]} serves for both spawning and rearing." if len(found) == 1 else ""
+            if not all(given[column].all() for column in found):
+                note = f"{note} A blank in {' or '.join(found)} is out of range.".strip()
             return reaches[found[0]] == 1, reaches[found[-1]] == 1, note
     return None
 
@@ -147,4 +156,14 @@ def _stock(
                 assumptions.append(
                     f"{pair} each have all the habitat that they share, so do not add them up."
                 )
+    subbasins = reaches.subbasins
+    born = reaches.total(shares[0] * reaches["passage"]) > 0
+    barren = (born @ subbasins.to_mainstem > 0) & (
+        reaches.total(shares[1] * reaches["passage"]) == 0
+    )
+    if barren.any():
+        assumptions.append(
+            f"Mainstem subbasins {listing(subbasins.ids[barren])} have no rearing habitat for "
+            f"{name}, so fish that move there die. Check the range."
+        )
     return Stock(name, population, parameters.habitat, reaches, *shares)

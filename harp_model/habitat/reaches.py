@@ -1,5 +1,6 @@
 """A user's reach table, checked, with its gaps filled and each filling recorded."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,8 +9,9 @@ import pandas as pd
 
 from harp_model.cells import BLANKS, find_column, labels, origin_of, refuse_cells, require_column
 from harp_model.columns import COLUMNS, EDGES, WATERS, field_of, range_columns, read_column
-from harp_model.errors import InputError, suggestion
+from harp_model.errors import InputError, listing, suggestion
 from harp_model.habitat.beaver import intrinsic_potential
+from harp_model.habitat.doubts import doubts
 from harp_model.habitat.passage import Barriers, place_barriers, product_downstream
 from harp_model.parameters.schema import Habitat
 from harp_model.subbasins import Subbasins, read_subbasins
@@ -68,7 +70,12 @@ def prepare(table: pd.DataFrame, subbasin_table: pd.DataFrame | None, habitat: H
     """Check the tables, and give every column that the model reads a value in every reach."""
     if table.empty:
         raise InputError(f"{origin_of(table, 'The reach table')} has no reaches. Check the file.")
+    if table.columns.has_duplicates:
+        twice = listing(table.columns[table.columns.duplicated()])
+        raise InputError(f"{origin_of(table)} has the column {twice} twice. Keep one.")
     columns = _read(table)
+    for doubtful, text in doubts(columns.values):
+        columns.note(doubtful, text)
     _fill_channel(columns, table, habitat)
     _fill_quality(columns, habitat)
     _fill_rivers(columns, habitat)
@@ -92,6 +99,8 @@ def _read(table: pd.DataFrame) -> Columns:
         hint = suggestion(name, absent, cutoff=0.88)
         if str(name).lower() in {column[:10] for column in absent}:
             hint = "Did a shapefile cut its name? Write it out in full."
+        if re.search(r"(spawn|rear)", str(name), re.IGNORECASE) and not hint.startswith("Did"):
+            hint = "Did you mean <population>_spawning or <population>_rearing?"
         if hint.startswith("Did"):
             columns.assumptions.append(f"The column '{name}' is not read. {hint}")
     return columns
@@ -148,7 +157,10 @@ def _fill_quality(columns: Columns, habitat: Habitat) -> None:
         habitat.default_fines_pct,
         f"No fines_pct, so it is {habitat.default_fines_pct:g}",
     )
-    columns.fill("fines_hist_pct", columns["fines_pct"])
+    columns.given["fines_hist_pct"] &= columns.given["fines_pct"]
+    columns.values["fines_hist_pct"] = np.where(
+        columns.given["fines_hist_pct"], columns["fines_hist_pct"], columns["fines_pct"]
+    )
     columns.fill(
         "prespawn_mortality", 0, "No prespawn_mortality, so road runoff kills no coho", small
     )
@@ -161,7 +173,8 @@ def _fill_quality(columns: Columns, habitat: Habitat) -> None:
     opening_deg = columns["canopy_angle_deg"] - columns["canopy_angle_hist_deg"]
     columns.values["lost_shade_deg"] = np.nan_to_num(opening_deg).clip(0)
     stream = habitat.small_stream
-    slope_class = np.digitize(columns["slope"], stream.slope_classes)
+    moderate, steep = stream.slope_classes  # both ends belong to the middle class
+    slope_class = 1 * (columns["slope"] >= moderate) + (columns["slope"] > steep)
     columns.values["pool_share_hist"] = np.take(stream.pool_share.reference, slope_class)
     covers = dict(stream.pool_share)
     cover = pd.Index(covers).get_indexer(columns["land_cover"])
@@ -205,6 +218,9 @@ def _fill_rivers(columns: Columns, habitat: Habitat) -> None:
 
 def _fill_floodplain(columns: Columns) -> None:
     """Where only one period is given, nothing has been lost, or nothing remains."""
+    today = ["side_channel_length_m", *(f"{water}_area_m2" for water in WATERS)]
+    if not any(columns.given[name].any() for name in today):
+        columns.assumptions.append("No side channels, marshes, ponds or lakes are counted today.")
     columns.fill("side_channel_length_m", 0)
     from_ratio_m = columns["side_channel_multiplier"] * columns["length_m"]
     columns.fill(
@@ -252,7 +268,10 @@ def _barriers(
         "No passage_hist, so no barrier is natural, and all can be removed",
         columns["passage"] < 1,
     )
-    down, stated = _downstream_rows(table), np.nan_to_num(columns["barrier_passage"], nan=1)
+    down, stated = (
+        _downstream_rows(columns, table),
+        np.nan_to_num(columns["barrier_passage"], nan=1),
+    )
     if (stated < 1).any() and not columns.given["passage"].all():
         if down is not None:
             derived = columns["passage_hist"] * product_downstream(stated, down)
@@ -262,9 +281,20 @@ def _barriers(
                 f"{origin_of(table, 'The reach table')} has barrier_passage, but nothing says "
                 "what lies above each barrier. Give passage, or reach_id and downstream_id."
             )
+    if down is not None and columns.given["passage"].any():
+        below = _inherited(columns["passage"], down)
+        columns.fill(
+            "passage",
+            np.minimum(below, columns["passage_hist"]),
+            "No passage, so it is that of the reach below",
+        )
     columns.fill(
         "passage", columns["passage_hist"], "No passage, so no man-made barrier is in the way"
     )
+    if down is not None and columns.given["passage"].any():
+        rises = (down >= 0) & (columns["passage"] > columns["passage"][down] + 1e-6)
+        fix = "passage cannot rise upstream. Give each barrier's own rating as barrier_passage."
+        refuse_cells(table, require_column(table, "passage"), rises, fix)
     above = columns["passage"] > columns["passage_hist"] + 1e-9
     if above.any():
         refuse_cells(
@@ -281,7 +311,15 @@ def _barriers(
     return barriers
 
 
-def _downstream_rows(table: pd.DataFrame) -> np.ndarray | None:
+def _inherited(values: np.ndarray, down: np.ndarray) -> np.ndarray:
+    """Each reach's value, or else the first one downstream of it, or else NaN."""
+    source = np.where(np.isnan(values) & (down >= 0), down, np.arange(len(down)))
+    for _ in range(len(down).bit_length()):
+        source = source[source]
+    return values[source]
+
+
+def _downstream_rows(columns: Columns, table: pd.DataFrame) -> np.ndarray | None:
     key, below = find_column(table, ["reach_id"]), find_column(table, ["downstream_id"])
     if key is None:
         return None
@@ -292,6 +330,8 @@ def _downstream_rows(table: pd.DataFrame) -> np.ndarray | None:
     if below is None or ids.isin(BLANKS).any():
         return None
     down = pd.Index(ids).get_indexer(labels(table[below]))
+    unknown = (down < 0) & ~labels(table[below]).str.lower().isin((*BLANKS, "0", "-1")).to_numpy()
+    columns.note(unknown, "A downstream_id that is not in the table is taken as an outlet")
     try:
         product_downstream(np.ones(len(down)), down)
     except RecursionError:

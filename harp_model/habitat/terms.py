@@ -20,7 +20,7 @@ from harp_model.habitat.areas import (
 from harp_model.habitat.passage import Access
 from harp_model.habitat.reaches import Reaches
 from harp_model.parameters.curves import Curve
-from harp_model.parameters.schema import AnyPopulation, Chinook, Habitat, Rearing
+from harp_model.parameters.schema import AnyPopulation, Chinook, Habitat, PeakFlow, Rearing
 
 Terms = dict[str, np.ndarray]
 
@@ -103,6 +103,14 @@ def with_access(terms: Terms, access: Access) -> Terms:
     return {name: term * scale.get(name, access.rearing) for name, term in terms.items()}
 
 
+def peak_flow_scalar(flood: PeakFlow) -> float:
+    """Incubation survival in a flood of recurrence interval RI years, over that in the median one.
+
+    p = exp(a · RI^b), and the scalar is p(RI) / p(2) (P1 §3.10).
+    """
+    return float(np.exp(flood.a * (flood.recurrence_years**flood.b - 2**flood.b)))
+
+
 def _multiplier(curve: Curve, temperature_c: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(temperature_c), 1.0, curve(temperature_c))
 
@@ -115,10 +123,11 @@ def _spawning_terms(stock: Stock, actions: Intensity, summer_c: np.ndarray) -> T
     eggs = gravel_m2 / population.redd_area_m2 * population.fecundity
     runoff = reaches["prespawn_mortality"] * ~reaches["large"] * population.urban_prespawn_mortality
     fines_pct = toward(reaches["fines_pct"], reaches["fines_hist_pct"], actions.fine_sediment)
+    scour = peak_flow_scalar(stock.habitat.peak_flow)
     terms = {
         "eggs_c": eggs,
         "prespawn_cp": eggs * population.prespawn_survival * (1 - runoff),
-        "incubation_cp": eggs * population.incubation_curve(fines_pct),
+        "incubation_cp": eggs * np.minimum(population.incubation_curve(fines_pct) * scour, 1),
     }
     if population.prespawn_temperature:
         holding_m = reaches["length_m"] * (stock.spawning > 0) * ~np.isnan(summer_c)

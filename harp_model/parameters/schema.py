@@ -86,11 +86,18 @@ class Floodplain(Strict):
     small_stream_cooling_needs_marsh: bool
 
 
+class PeakFlow(Strict):
+    a: float
+    b: float
+    recurrence_years: Annotated[float, Field(ge=1)]
+
+
 class Habitat(Strict):
     bankfull_per_wetted: Positive
     default_fines_pct: Annotated[float, Field(ge=0, le=100)]
     warming_c_per_deg: Amount
     june_per_7dadm: Amount
+    peak_flow: PeakFlow
     small_stream: SmallStream
     beaver: Beaver
     large_river: LargeRiver

@@ -105,3 +105,59 @@ def test_a_cut_name_that_fits_two_columns_is_read_as_neither():
     assert np.isnan(spawners(result)["shade"])
     assert any("'canopy_ang' is not read" in text for text in result.assumptions)
     assert not any("No temp_7dadm_c" in text for text in result.assumptions)
+
+
+def test_a_larger_flood_scours_eggs():
+    """P1 §3.10: exp(-1.869 · 10^0.108) / exp(-1.869 · 2^0.108) = 0.0910 / 0.1334."""
+    _, p = stage_values(reaches(), parameters={"habitat": {"peak_flow": {"recurrence_years": 10}}})
+    assert p["current", "incubation"] == approx(0.582 * 0.0910 / 0.1334, rel=1e-3)
+
+
+def test_a_slope_of_four_percent_is_moderate():
+    c, _ = stage_values(reaches({"slope": 0.04}))
+    assert c["wood", "summer"] == approx(4000 * (0.54 * 1.7 + 0.46 * 0.3))
+
+
+def test_passage_follows_the_network():
+    def chain(*passage):
+        return reaches({}, {}, {}).assign(
+            reach_id=[1, 2, 3], downstream_id=[None, 1, 2], passage=passage
+        )
+
+    c, _ = stage_values(chain(1, 0, None))
+    assert c["barriers", "eggs"] == approx(3 * c["current", "eggs"])
+    with pytest.raises(harp_model.InputError, match="passage cannot rise upstream"):
+        harp_model.diagnose(chain(1, 0, 1))
+
+
+def test_cut_range_names_are_read():
+    c, _ = stage_values(
+        reaches({"coho_spawn": 1, "coho_reari": 1}, {"coho_spawn": 0, "coho_reari": 1})
+    )
+    one, _ = stage_values(reaches())
+    assert (c / one)["current"][["eggs", "summer"]].tolist() == approx([1, 2])
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"slope": 1.5}, "looks like a percent"),
+        ({"fines_pct": 0.3}, "never passes 1"),
+        ({"wetted_width_m": 40}, "more than bankfull"),
+        ({"fines_hist_pct": 20}, "not used where there is no fines_pct"),
+        ({"cohoo_spawning": 0}, "Did you mean 'coho'"),
+        ({"coho_spawns": 0}, "is not read"),
+        ({"reach_id": 1, "downstream_id": 22}, "taken as an outlet"),
+    ],
+)
+def test_likely_slips_are_pointed_out(change, words):
+    result = harp_model.diagnose(reaches(change), populations="coho")
+    assert any(words in text for text in result.assumptions)
+
+
+def test_fish_that_move_to_a_mainstem_with_no_habitat_are_reported():
+    subbasins = pd.DataFrame(
+        {"subbasin": ["A", "M"], "mainstem": [0, 1], "downstream_subbasin": ["M", None]}
+    )
+    result = harp_model.diagnose(reaches({"subbasin": "A"}), subbasins, populations="coho")
+    assert any("M have no rearing habitat" in text for text in result.assumptions)
