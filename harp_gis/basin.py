@@ -1,10 +1,18 @@
 """`basin.toml`, validated."""
 
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Any
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from harp_gis.options.canopy import CanopyLayers
+from harp_gis.options.estuary import EstuaryLayers, EstuaryTable
+from harp_gis.options.floodplain import FloodplainLayers
+from harp_gis.options.land import LandLayers
+from harp_gis.options.layer import as_tables
+from harp_gis.options.network import NetworkLayers
+from harp_gis.options.river import RiverLayers
+from harp_gis.options.temperature import TemperatureLayers
 from harp_gis.settings import Settings, load_settings
 from harp_model.columns import COLUMNS, column_of
 from harp_model.errors import InputError, suggestion
@@ -13,81 +21,16 @@ from harp_model.files import PathLike, Strict, read_toml, require_file, validate
 FORMAT_VERSION = 1
 
 
-class Layer(Strict):
-    """A file, and how to read it."""
-
-    path: Path
-    layer: str | None = None
-    where: str | None = None
-    crs: str | int | None = None
-    units: str | None = None
-
-
-class PointLayer(Layer):
-    """A layer that may be a table with coordinate columns."""
-
-    x: str | None = None
-    y: str | None = None
-
-
-class StreamLayer(Layer):
-    """Stream lines. `minor` names a yes-or-no field that marks the lesser channel of a braid."""
-
-    minor: str | None = None
-
-
-class BarrierLayer(PointLayer):
-    """Barriers. `passage` and `natural` are a field, or one value for all."""
-
-    id: str | None = None
-    name: str | None = None
-    passage: float | str | None = None
-    natural: bool | str | None = None
-    codes: dict[str, float] = Field(default={})
-
-
-class WidthLayer(PointLayer):
-    """Measured channel widths."""
-
-    bankfull: str | None = None
-    wetted: str | None = None
-
-
-class SubbasinLayer(Layer):
-    """Subbasin polygons."""
-
-    id: str | None = None
-    name: str | None = None
-    region: str | None = None
-    mainstem: str | None = None
-
-
-class FloodplainLayer(Layer):
-    """Marshes, ponds, lakes and side channels."""
-
-    type: str | None = None
-    codes: dict[str, str] = Field(default={})
-
-
-def _as_tables(value: Any) -> Any:
-    items = value if isinstance(value, list) else [value]
-    return [{"path": item} if isinstance(item, str) else item for item in items]
-
-
-AnyLayer = TypeVar("AnyLayer", bound=Layer)
-Many = Annotated[list[AnyLayer], BeforeValidator(_as_tables)]
-
-
-class Layers(Strict):
+class Layers(
+    EstuaryLayers,
+    TemperatureLayers,
+    RiverLayers,
+    FloodplainLayers,
+    CanopyLayers,
+    LandLayers,
+    NetworkLayers,
+):
     """The `[layers]` table. Each entry is a path, a table, or a list of those."""
-
-    streams: Many[StreamLayer] = Field(min_length=1)
-    dem: Many[Layer] = Field(default=[])
-    precipitation: Many[Layer] = Field(default=[])
-    barriers: Many[BarrierLayer] = Field(default=[])
-    widths: Many[WidthLayer] = Field(default=[])
-    subbasins: Many[SubbasinLayer] = Field(default=[])
-    floodplain: Many[FloodplainLayer] = Field(default=[])
 
 
 class Attribute(Strict):
@@ -118,6 +61,7 @@ class BasinConfig(Strict):
     outlet: list[tuple[float, float]] = Field(default=[])
     crs: str | int | None = None
     layers: Layers
+    estuary: EstuaryTable = EstuaryTable()
     attributes: dict[str, Attribute] = Field(default={})
     settings: Settings = Field(default={}, validate_default=True)
 
@@ -158,7 +102,7 @@ def read_config(path: PathLike) -> BasinConfig:
     data.setdefault("name", path.resolve().parent.name or "basin")
     if isinstance(data.get("layers"), dict):
         data["layers"] = {
-            role: [_located(table, path.parent) for table in _as_tables(entry)]
+            role: [_located(table, path.parent) for table in as_tables(entry)]
             for role, entry in data["layers"].items()
         }
     if str(data.get("parameters")).lower().endswith(".toml"):

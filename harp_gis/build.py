@@ -19,6 +19,8 @@ from harp_gis.settings import Settings
 from harp_gis.terrain.catchments import Catchments, find_catchments
 from harp_gis.terrain.dem import Dem
 from harp_model.columns import column_of
+from harp_model.parameters.load import load_parameters
+from harp_model.parameters.schema import Parameters
 
 
 @dataclass
@@ -51,6 +53,16 @@ class Build:
     @property
     def settings(self) -> Settings:
         return self.config.settings
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        """The model's parameters, which the spatial analysis shares where both need a number."""
+        return load_parameters(self.config.parameters)
+
+    @property
+    def large(self) -> np.ndarray:
+        """Which reaches are large rivers (P1 §2.1.1)."""
+        return self["bankfull_width_m"] >= self.parameters.habitat.large_river.bankfull_m
 
     @property
     def crs(self) -> CRS:

@@ -24,7 +24,9 @@ class Basin:
 
     reaches: gpd.GeoDataFrame
     barriers: gpd.GeoDataFrame
-    subbasins: pd.DataFrame
+    subbasins: gpd.GeoDataFrame
+    floodplain: gpd.GeoDataFrame
+    estuary: gpd.GeoDataFrame
     problems: gpd.GeoDataFrame
     provenance: pd.DataFrame
 

@@ -3,10 +3,16 @@
 from collections.abc import Callable
 
 from harp_gis.attributes.barriers import add_passage, read_barriers, snap_barriers
+from harp_gis.attributes.canopy import add_canopy
 from harp_gis.attributes.defaults import add_defaults
 from harp_gis.attributes.drainage import add_area, add_precipitation
+from harp_gis.attributes.estuary import add_estuary
 from harp_gis.attributes.fields import add_attributes
+from harp_gis.attributes.floodplain import add_floodplain
 from harp_gis.attributes.profile import add_slope
+from harp_gis.attributes.rivers import add_large_rivers
+from harp_gis.attributes.temperature import add_temperature
+from harp_gis.attributes.valley import add_valley
 from harp_gis.attributes.widths import add_widths
 from harp_gis.basin import read_config
 from harp_gis.build import Build
@@ -52,6 +58,18 @@ def build_reaches(basin_toml: PathLike, *, progress: Progress | None = None) -> 
     add_precipitation(build)
     add_slope(build)
     add_widths(build)
+
+    step("Valleys, floodplains and large rivers")
+    add_valley(build)
+    add_floodplain(build)
+    add_large_rivers(build)
+    add_estuary(build)
+
+    step("Canopy")
+    add_canopy(build)
+
+    step("Temperature")
+    add_temperature(build)
 
     add_defaults(build)
     return finish(build)

@@ -60,9 +60,15 @@ def finish(build: Build) -> Basin:
         reaches=reaches,
         barriers=build.layers["barriers"],
         subbasins=subbasins,
+        floodplain=build.layers.get("floodplain", _nothing(build)),
+        estuary=build.layers.get("estuary", _nothing(build)),
         problems=build.ledger.problems(build.crs),
         provenance=_provenance(build, list(table)),
     )
+
+
+def _nothing(build: Build) -> gpd.GeoDataFrame:
+    return gpd.GeoDataFrame(geometry=gpd.GeoSeries([]), crs=build.crs)
 
 
 def _provenance(build: Build, columns: list[str]) -> pd.DataFrame:

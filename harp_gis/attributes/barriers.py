@@ -7,13 +7,14 @@ import shapely
 from pyproj import CRS
 
 from harp_gis.attributes.fields import fill_from_field
-from harp_gis.basin import BarrierLayer, BasinConfig
+from harp_gis.basin import BasinConfig
 from harp_gis.build import Build
 from harp_gis.layers.ratings import read_ratings
 from harp_gis.layers.vectors import field_for, read_vector
 from harp_gis.ledger import Ledger
 from harp_gis.network import tree
 from harp_gis.network.segments import Links
+from harp_gis.options.network import BarrierLayer
 from harp_model.cells import BLANKS, NO, YES, find_column, labels
 
 ID_FIELDS = ("barrier_id", "id", "SiteId", "Site_Num", "falls_id", "aggregated_crossings_id")

@@ -19,6 +19,3 @@ def add_defaults(build: Build) -> None:
         "fines_pct", float(build.settings["default_fines_pct"]), "there is no sediment data."
     )
     build.fill("subbasin", "1", "the whole basin")
-    for role in ("subbasins", "floodplain"):
-        if getattr(build.config.layers, role):
-            build.ledger.assume(f"The {role} layer is not read by this release.")

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from harp_gis.attributes.fields import fill_from_field
-from harp_gis.basin import WidthLayer
 from harp_gis.build import Build
 from harp_gis.layers.units import factor
 from harp_gis.layers.vectors import field_for, read_vector
+from harp_gis.options.network import WidthLayer
 from harp_model.cells import numbers, refuse_cells
 from harp_model.errors import InputError, suggestion
 

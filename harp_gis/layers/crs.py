@@ -7,7 +7,7 @@ import numpy as np
 from pyproj import CRS, Proj, Transformer
 from pyproj.exceptions import CRSError
 
-from harp_gis.basin import Layer
+from harp_gis.options.layer import Layer
 from harp_model.errors import InputError
 
 # Lengths are measured on the map, so a projection that stretches them by more is not used.

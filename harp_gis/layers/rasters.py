@@ -11,10 +11,10 @@ from rasterio.enums import Resampling
 from rasterio.errors import RasterioIOError
 from rasterio.warp import reproject
 
-from harp_gis.basin import Layer
 from harp_gis.layers.crs import crs_of
 from harp_gis.layers.units import factor
 from harp_gis.ledger import Ledger
+from harp_gis.options.layer import Layer
 from harp_model.errors import InputError
 from harp_model.files import require_file
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harp_gis.basin import BarrierLayer
 from harp_gis.layers.vectors import field_for
+from harp_gis.options.network import BarrierLayer
 from harp_gis.settings import Settings
 from harp_model.cells import NO_DATA, find_column, labels, origin_of, refuse_cells
 from harp_model.errors import InputError, listing

@@ -11,9 +11,9 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 
-from harp_gis.basin import Layer, PointLayer
 from harp_gis.layers.crs import crs_of
 from harp_gis.ledger import Ledger
+from harp_gis.options.layer import Layer, PointLayer
 from harp_model.cells import find_column, numbers, refuse_cells, require_column
 from harp_model.errors import InputError, listing, suggestion
 from harp_model.files import require_file

@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS, Transformer
 
-from harp_gis.basin import BasinConfig, StreamLayer
+from harp_gis.basin import BasinConfig
 from harp_gis.layers.crs import working_crs
 from harp_gis.layers.units import factor
 from harp_gis.layers.vectors import read_vector
@@ -16,6 +16,7 @@ from harp_gis.network.outlets import find_outlets
 from harp_gis.network.repair import Pieces, canonical, repair
 from harp_gis.network.routing import route
 from harp_gis.network.segments import Links
+from harp_gis.options.network import StreamLayer
 from harp_gis.terrain.dem import Dem, trim_to_dem
 from harp_model.cells import NO_DATA, find_column, flags, labels, numbers, require_column
 from harp_model.errors import InputError

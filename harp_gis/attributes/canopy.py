@@ -1,0 +1,5 @@
+from harp_gis.build import Build
+
+
+def add_canopy(build: Build) -> None:
+    pass

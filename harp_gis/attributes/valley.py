@@ -1,0 +1,5 @@
+from harp_gis.build import Build
+
+
+def add_valley(build: Build) -> None:
+    pass

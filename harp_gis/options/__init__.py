@@ -1,0 +1,1 @@
+"""What `[layers]` in basin.toml accepts, a module per subject."""
