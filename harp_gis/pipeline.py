@@ -3,14 +3,19 @@
 from collections.abc import Callable
 
 from harp_gis.attributes.barriers import add_passage, read_barriers, snap_barriers
+from harp_gis.attributes.beaver import add_beaver
 from harp_gis.attributes.canopy import add_canopy
 from harp_gis.attributes.defaults import add_defaults
 from harp_gis.attributes.drainage import add_area, add_precipitation
 from harp_gis.attributes.estuary import add_estuary
 from harp_gis.attributes.fields import add_attributes
 from harp_gis.attributes.floodplain import add_floodplain
+from harp_gis.attributes.land_cover import add_land_cover
 from harp_gis.attributes.profile import add_slope
+from harp_gis.attributes.ranges import add_ranges
 from harp_gis.attributes.rivers import add_large_rivers
+from harp_gis.attributes.sediment import add_prespawn_mortality, add_sediment
+from harp_gis.attributes.subbasins import add_subbasins
 from harp_gis.attributes.temperature import add_temperature
 from harp_gis.attributes.valley import add_valley
 from harp_gis.attributes.widths import add_widths
@@ -59,8 +64,14 @@ def build_reaches(basin_toml: PathLike, *, progress: Progress | None = None) -> 
     add_slope(build)
     add_widths(build)
 
+    step("Subbasins, land cover and ranges")
+    add_subbasins(build)
+    add_land_cover(build)
+    add_ranges(build)
+
     step("Valleys, floodplains and large rivers")
     add_valley(build)
+    add_beaver(build)
     add_floodplain(build)
     add_large_rivers(build)
     add_estuary(build)
@@ -68,8 +79,10 @@ def build_reaches(basin_toml: PathLike, *, progress: Progress | None = None) -> 
     step("Canopy")
     add_canopy(build)
 
-    step("Temperature")
+    step("Temperature and sediment")
     add_temperature(build)
+    add_sediment(build)
+    add_prespawn_mortality(build)
 
     add_defaults(build)
     return finish(build)

@@ -13,27 +13,12 @@ from harp_gis.geopackage import FORMAT_VERSION, Basin
 from harp_model.columns import column_of
 
 # Every reaches layer has these, null where nothing gave a value.
-ALWAYS = [
-    "subbasin",
-    "elevation_m",
-    "slope",
-    "area_km2",
-    "precip_cm",
-    "bankfull_width_m",
-    "wetted_width_m",
-    "floodplain_width_m",
-    "confinement",
-    "land_cover",
-    "passage",
-    "beaver_suitable",
-    "canopy_angle_deg",
-    "canopy_angle_hist_deg",
-    "temp_7dadm_c",
-    "temp_june_c",
-    "fines_pct",
-    "fines_hist_pct",
-    "prespawn_mortality",
-]
+ALWAYS = (
+    *("subbasin", "elevation_m", "slope", "area_km2", "precip_cm", "bankfull_width_m"),
+    *("wetted_width_m", "floodplain_width_m", "confinement", "land_cover", "passage"),
+    *("beaver_suitable", "canopy_angle_deg", "canopy_angle_hist_deg", "temp_7dadm_c"),
+    *("temp_june_c", "fines_pct", "fines_hist_pct", "prespawn_mortality"),
+)
 
 
 def finish(build: Build) -> Basin:
@@ -48,18 +33,10 @@ def finish(build: Build) -> Basin:
         )
         table[name] = pd.Series(build[name]).astype("Int32") if is_flag else build[name]
     reaches = gpd.GeoDataFrame(table, geometry=build.geometries, crs=build.crs)
-    subbasins = pd.DataFrame({"subbasin": reaches.subbasin.unique()})
-    subbasins = subbasins.assign(
-        name=build.config.name if len(subbasins) == 1 else subbasins.subbasin,
-        region=None,
-        area_km2=float("nan"),
-        mainstem=False,
-        downstream_subbasin=None,
-    )
     return Basin(
         reaches=reaches,
         barriers=build.layers["barriers"],
-        subbasins=subbasins,
+        subbasins=build.layers["subbasins"],
         floodplain=build.layers.get("floodplain", _nothing(build)),
         estuary=build.layers.get("estuary", _nothing(build)),
         problems=build.ledger.problems(build.crs),

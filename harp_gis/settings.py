@@ -23,7 +23,7 @@ def load_settings(changes: Settings) -> Settings:
             raise ValueError(f"{key} must be from 0 to 1")
         if key.endswith(("_length_m", "_cell_m", "_step_m", "touch_m")) and value <= 0:
             raise ValueError(f"{key} must be over 0")
-        if key.endswith("_pct") and value > 100:
+        if key.endswith("_pct") and not isinstance(value, dict) and value > 100:
             raise ValueError(f"{key} must be from 0 to 100")
     if settings["bankfull_per_wetted"] < 1:
         raise ValueError("bankfull_per_wetted must be 1 or more")

@@ -53,6 +53,8 @@ COLUMNS: dict[str, Column] = {
     "fines_pct": _PERCENT,
     "fines_hist_pct": _PERCENT,
     "prespawn_mortality": _SHARE,
+    "riparian_forest_pct": _PERCENT,
+    **{f"upstream_{kind}_pct": _PERCENT for kind in ("forest", "impervious", "alluvium", "drift")},
     "in_waterbody": _SHARE,
     **{f"{edge}_length_m": _AMOUNT for edge in EDGES},
     "backwater_area_m2": _AMOUNT,

@@ -12,6 +12,7 @@ from harp_model.columns import range_columns
 from harp_model.errors import listing, suggestion
 from harp_model.habitat.reaches import Reaches, prepare, scoped
 from harp_model.habitat.terms import Stock
+from harp_model.noaa import from_noaa_flowlines
 from harp_model.parameters.load import SPECIES, ParameterSource, choose_populations, load_parameters
 from harp_model.parameters.schema import AnyPopulation, Parameters
 from harp_model.subbasins import Subbasins
@@ -19,6 +20,7 @@ from harp_model.tables import read_table
 
 Table: TypeAlias = pd.DataFrame | str | PathLike[str]
 Names = str | Iterable[str] | None
+CAPACITIES = ["fry_capacity", "fry_capacity_hist"]
 
 
 class BasinLike(Protocol):
@@ -28,6 +30,8 @@ class BasinLike(Protocol):
     def reaches(self) -> Any: ...
     @property
     def subbasins(self) -> Any: ...
+    @property
+    def estuary(self) -> Any: ...
     @property
     def parameters(self) -> str: ...
     @property
@@ -61,6 +65,7 @@ def open_study(
 ) -> Study:
     """Read and check the inputs. A basin supplies whatever the caller leaves as None."""
     assumptions: list[str] = []
+    from_layers = dict.fromkeys(CAPACITIES, np.nan)
     if isinstance(source, pd.DataFrame | str | PathLike):
         table = as_table(source)
     else:
@@ -68,6 +73,9 @@ def open_study(
         subbasins = source.subbasins if subbasins is None else subbasins
         parameters = source.parameters if parameters is None else parameters
         populations = populations or source.populations
+        from_layers = source.estuary.reindex(columns=CAPACITIES).astype(float).sum(min_count=1)
+    table, notes = from_noaa_flowlines(table)
+    assumptions += notes
     loaded = load_parameters(parameters)
     reaches = prepare(table, None if subbasins is None else as_table(subbasins), loaded.habitat)
     assumptions += reaches.columns.assumptions
@@ -87,8 +95,12 @@ def open_study(
         else:
             stocks.append(_stock(name, loaded, reaches, ranges, assumptions))
     assumptions += movement_assumptions(reaches.subbasins, [stock.population for stock in stocks])
-    capacity = loaded.estuary.fry_capacity, loaded.estuary.fry_capacity_hist
-    now, historical = (np.nan if c is None else c * loaded.estuary.natal_share for c in capacity)
+    typed = {
+        name: value for name in CAPACITIES if (value := getattr(loaded.estuary, name)) is not None
+    }
+    now, historical = (
+        typed.get(name, from_layers[name]) * loaded.estuary.natal_share for name in CAPACITIES
+    )
     if any(stock.population.species == "chinook" for stock in stocks):
         unknown = ~reaches.columns.given["temp_june_c"]
         assumptions += scoped(

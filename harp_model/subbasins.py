@@ -17,6 +17,7 @@ from harp_model.cells import (
     require_column,
 )
 from harp_model.errors import InputError, listing
+from harp_model.noaa import from_noaa_subbasins
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,7 @@ def _evenly(places: np.ndarray) -> np.ndarray:
 def read_subbasins(table: pd.DataFrame) -> Subbasins:
     """Check a table with `subbasin` and, optionally, `name`, `region`, `area_km2`, `mainstem` and
     `downstream_subbasin`."""
+    table = from_noaa_subbasins(table)
     key = require_column(table, "subbasin")
     if table.empty:
         raise InputError(f"{origin_of(table)} lists no subbasins. Give each a row.")

@@ -47,6 +47,7 @@ def test_only_the_app_runs_the_model():
         "tables",
         "cells",
         "columns",
+        "noaa",
         "parameters",
         "habitat.beaver",
         "_lazy",

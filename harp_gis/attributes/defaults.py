@@ -2,14 +2,14 @@
 
 from harp_gis.attributes.fields import fill_from_field
 from harp_gis.build import Build
-from harp_model.columns import COLUMNS, range_columns
+from harp_model.columns import COLUMNS
 
 NOT_FROM_FIELDS = ("length_m", "local_area_km2", "barrier_passage")
 
 
 def add_defaults(build: Build) -> None:
     """Fill what no layer has filled."""
-    for column in [*COLUMNS, *range_columns(build.streams)]:
+    for column in COLUMNS:
         if column not in NOT_FROM_FIELDS:
             fill_from_field(build, column)
     build.default(
@@ -18,4 +18,3 @@ def add_defaults(build: Build) -> None:
     build.default(
         "fines_pct", float(build.settings["default_fines_pct"]), "there is no sediment data."
     )
-    build.fill("subbasin", "1", "the whole basin")

@@ -20,6 +20,7 @@ from harp_gis.options.network import StreamLayer
 from harp_gis.terrain.dem import Dem, trim_to_dem
 from harp_model.cells import NO_DATA, find_column, flags, labels, numbers, require_column
 from harp_model.errors import InputError
+from harp_model.noaa import from_noaa_flowlines
 
 # Columns that we add to the streams' own fields while reading them.
 PENALTY, Z_SCALE = "_penalty", "_z_scale"
@@ -45,6 +46,9 @@ def _read_layer(layer: StreamLayer, ledger: Ledger) -> gpd.GeoDataFrame:
     streams = read_vector(layer, None, ledger, "lines")
     if streams.empty:
         raise InputError(f"{layer.path} has no lines. Check the file, and `where` if it is set.")
+    streams, notes = from_noaa_flowlines(streams)
+    for note in notes:
+        ledger.assume(f"{layer.path.name}: {note}")
     divergence = find_column(streams, ["Divergence"])
     if layer.minor:
         minor = flags(streams, require_column(streams, layer.minor)) == 1

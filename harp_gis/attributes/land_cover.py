@@ -1,0 +1,202 @@
+"""Land cover beside each reach, and forest, paving and geology above it (P1 §2.1.3, 2.1.8)."""
+
+import numpy as np
+import pandas as pd
+import rasterio.features
+from rasterio.enums import Resampling
+
+from harp_gis.attributes.fields import fill_from_field
+from harp_gis.build import Build
+from harp_gis.layers.land_cover import LandCover, recognise
+from harp_gis.layers.rasters import open_raster
+from harp_gis.layers.vectors import field_for, read_vector
+from harp_gis.options.land import GeologyLayer
+from harp_model.cells import labels
+from harp_model.columns import LAND_COVERS
+from harp_model.errors import InputError, listing
+
+SAMPLE_M = 10.0  # the spacing of the points that sample a buffer
+GEOLOGY_FIELDS = ("type", "geology", "lithology")
+GEOLOGY_WORDS = {"drift": r"drift|\btill\b|outwash|glacial|moraine", "alluvium": "alluvi"}
+
+
+def add_land_cover(build: Build) -> None:
+    """Fill `land_cover`, `riparian_forest_pct` and the `upstream_*_pct` columns."""
+    layers = build.config.layers
+    if layers.impervious:
+        _impervious(build)
+    if layers.land_cover:
+        _land_cover(build)
+    if layers.geology and _has_catchments(build, "geology"):
+        _geology(build)
+    for column in (
+        "land_cover",
+        "riparian_forest_pct",
+        *(f"upstream_{k}_pct" for k in ("forest", "impervious", "alluvium", "drift")),
+    ):
+        fill_from_field(build, column)
+
+
+def _has_catchments(build: Build, role: str) -> bool:
+    if build.dem is None:
+        build.ledger.assume(
+            f"With no DEM there are no catchments, so {role} upstream is not known."
+        )
+    return build.dem is not None
+
+
+def _upstream(build: Build, column: str, cells_pct: np.ndarray, source: str) -> None:
+    build.fill(column, build.upstream_mean(cells_pct), f"upstream mean of {source}")
+    assert build.catchments is not None
+    covered = build.catchments.tally(cells_pct)[1].sum() / max(
+        (build.catchments.reach >= 0).sum(), 1
+    )
+    if covered < 0.95:
+        build.ledger.assume(
+            f"{source} covers {covered:.0%} of the basin; upstream shares are of that part."
+        )
+
+
+def _land_cover(build: Build) -> None:
+    layers = build.config.layers.land_cover
+    raster = open_raster(list(layers), build.crs, build.ledger)
+    grid = raster.grid()
+    if grid.cell_x_m < SAMPLE_M / 2:
+        grid = raster.grid(SAMPLE_M)
+    west, south, east, north = build.streams.total_bounds + build.settings[
+        "riparian_buffer_m"
+    ] * np.array([-1, -1, 1, 1])
+    grid = grid.clipped((west, south, east, north))
+    reach, xy = _buffer_points(build)
+    beside = np.full(len(xy), np.nan)
+    if min(grid.shape):
+        beside = grid.sample(raster.read(grid, Resampling.nearest), xy)
+    above = np.empty(0) if build.dem is None else raster.read(build.dem.grid, Resampling.nearest)
+    seen = np.r_[np.unique(beside), pd.unique(above.ravel())]
+    cover = recognise(layers[0], raster.name, seen, build.settings, build.ledger)
+    _in_buffer(
+        build,
+        cover,
+        reach,
+        beside,
+        f"{build.settings['riparian_buffer_m']:g} m buffer on {raster.name}",
+    )
+    if _has_catchments(build, "forest"):
+        _upstream(build, "upstream_forest_pct", cover.share_pct(above, "forest"), raster.name)
+        if cover.impervious_pct and build.missing("upstream_impervious_pct").any():
+            _upstream(
+                build,
+                "upstream_impervious_pct",
+                cover.lookup(above, cover.impervious_pct),
+                raster.name,
+            )
+            if not build.config.layers.impervious:
+                build.ledger.assume(
+                    "Impervious cover is estimated from the developed land-cover classes."
+                )
+
+
+def _buffer_points(build: Build) -> tuple[np.ndarray, np.ndarray]:
+    """Points spread evenly over each reach's flat-ended buffer, and the reach of each."""
+    lines, buffer_m = build.segments.lines, build.settings["riparian_buffer_m"]
+    reach, position_m = lines.stations(SAMPLE_M)
+    behind, ahead = (
+        lines.points_at(reach, position_m + step_m)[:, :2]
+        for step_m in (-SAMPLE_M / 2, SAMPLE_M / 2)
+    )
+    across = (ahead - behind)[:, ::-1] * [1, -1]
+    across /= np.maximum(np.hypot(*across.T), 1e-9)[:, None]
+    count = max(2, 2 * round(buffer_m / SAMPLE_M))
+    offsets_m = ((np.arange(count) + 0.5) / count * 2 - 1) * buffer_m
+    xy = ((behind + ahead) / 2)[:, None] + across[:, None] * offsets_m[:, None]
+    return np.repeat(reach, count), xy.reshape(-1, 2)
+
+
+def _in_buffer(
+    build: Build, cover: LandCover, reach: np.ndarray, codes: np.ndarray, source: str
+) -> None:
+    """The commonest class of land, and the share of forest. Water does not count."""
+    counts = pd.DataFrame(
+        {
+            name: np.bincount(reach, cover.share_pct(codes, name) > 0, len(build))
+            for name in LAND_COVERS
+        }
+    )
+    land = counts.sum(axis=1).replace(0, np.nan)
+    build.fill("riparian_forest_pct", (100 * counts.forest / land).to_numpy(), source)
+    # P1 Table 2-5 has three classes. Others stand apart only if the preset tells them from forest.
+    shares = build.parameters.habitat.small_stream.pool_share
+    for name in ("wetland", "bare"):
+        if getattr(shares, name) == shares.forest:
+            counts["forest"] += counts.pop(name)
+    build.fill(
+        "land_cover",
+        counts.idxmax(axis=1).where(land > 0).to_numpy(object, na_value=None),
+        f"commonest in a {source}",
+    )
+
+
+def _impervious(build: Build) -> None:
+    layers = build.config.layers.impervious
+    if not _has_catchments(build, "impervious cover") or build.dem is None:
+        return
+    raster = open_raster(layers, build.crs, build.ledger)
+    cells = raster.read(build.dem.grid, Resampling.nearest)
+    cells[(cells < 0) | (cells > 100)] = np.nan  # NLCD marks no data with 127 and the like
+    if np.isnan(cells).all():
+        raise InputError(f"{raster.name} does not cover the basin. Check its extent and CRS.")
+    units = layers[0].units
+    if units not in ("percent", "fraction") and (units or 0 < np.nanmax(cells) <= 1):
+        raise InputError(
+            f'{raster.name} may be in percent or not. Set `units` to "percent" or "fraction".'
+        )
+    _upstream(
+        build, "upstream_impervious_pct", cells * (100 if units == "fraction" else 1), raster.name
+    )
+
+
+def _geology(build: Build) -> None:
+    assert build.dem is not None
+    grid, layers = build.dem.grid, build.config.layers.geology
+    units = pd.concat([_read_geology(build, layer) for layer in layers])
+    for kind in GEOLOGY_WORDS:
+        cells = np.zeros(grid.shape, dtype=np.uint8)
+        if (units.kind == kind).any():
+            rasterio.features.rasterize(
+                units.geometry[units.kind == kind],
+                out=cells,
+                transform=grid.transform,
+                default_value=100,
+            )
+        if not cells.any():
+            build.ledger.assume(f"{layers[0].path.name} has no {kind} on the DEM.")
+        build.fill(
+            f"upstream_{kind}_pct",
+            build.upstream_mean(cells),
+            f"upstream share of {layers[0].path.name}",
+        )
+
+
+def _read_geology(build: Build, layer: GeologyLayer) -> pd.DataFrame:
+    polygons = read_vector(layer, build.crs, build.ledger, "polygons")
+    field = field_for(polygons, layer.type, GEOLOGY_FIELDS)
+    if field is None:
+        raise InputError(
+            f"{layer.path}: set `type` to the field that names the units, among "
+            f"{listing(polygons.columns)}."
+        )
+    text = labels(polygons[field])
+    kind = text.map(layer.codes).astype(object)
+    for name, words in GEOLOGY_WORDS.items():
+        kind[kind.isna() & text.str.lower().str.contains(words)] = name
+    if not kind.isin(GEOLOGY_WORDS).any() and not layer.codes:
+        raise InputError(
+            f"{layer.path}: none of {listing(text.unique())} in '{field}' reads as alluvium or "
+            "glacial "
+            'drift. Give `codes`, like { Qa = "alluvium", Qgt = "drift" }.'
+        )
+    if len(others := text[kind.isna() & (text.str.lower() != "bedrock")].unique()):
+        build.ledger.assume(
+            f"{layer.path.name}: {listing(others, 5)} count as neither alluvium nor drift."
+        )
+    return pd.DataFrame({"kind": kind, "geometry": np.asarray(polygons.geometry.values)})

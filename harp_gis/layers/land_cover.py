@@ -1,0 +1,72 @@
+"""Land-cover rasters as classes, whatever their scheme."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from harp_gis.ledger import Ledger
+from harp_gis.options.land import LandCoverLayer
+from harp_gis.settings import Settings
+from harp_model.columns import LAND_COVERS
+from harp_model.errors import InputError, listing
+
+CLASSES = (*LAND_COVERS, "water")
+UNCLASSIFIED = (0, 1, 127, 250, 255)  # background and no-data values of C-CAP and NLCD
+
+
+@dataclass(frozen=True)
+class LandCover:
+    """`classes` gives the class of each raster value, and `impervious_pct` its paving, if known."""
+
+    classes: dict[int, str]
+    impervious_pct: dict[int, float]
+
+    def lookup(self, codes: np.ndarray, table: dict[int, float]) -> np.ndarray:
+        """Translate raster values by `table`, with NaN for any that it lacks."""
+        values = np.full(max(self.classes) + 2, np.nan, dtype=np.float32)
+        values[list(table)] = list(table.values())
+        return values[np.where((codes >= 0) & (codes < len(values)), codes, -1).astype(np.int32)]
+
+    def share_pct(self, codes: np.ndarray, name: str) -> np.ndarray:
+        """100 where a cell is of the class, 0 where it is of another, and NaN where unknown."""
+        return self.lookup(
+            codes, {code: 100.0 * (kind == name) for code, kind in self.classes.items()}
+        )
+
+
+def recognise(
+    layer: LandCoverLayer, name: str, codes: np.ndarray, settings: Settings, ledger: Ledger
+) -> LandCover:
+    """Settle what a raster's values mean. C-CAP and NLCD share some, so a doubt is an error."""
+    present = {int(code) for code in np.unique(codes[~np.isnan(codes)])}
+    if not present:
+        raise InputError(f"{name} does not cover the streams. Check its extent and CRS.")
+    if wrong := set(layer.codes.values()) - {*CLASSES, "nodata"}:
+        raise InputError(
+            f"{name}: `codes` has {listing(wrong)}. Use {', '.join(CLASSES)} or nodata."
+        )
+    schemes = {
+        scheme: {int(code): kind for kind, text in table.items() for code in text.split()}
+        for scheme, table in settings["land_cover_codes"].items()
+    }
+    scheme: str | None = layer.scheme
+    if scheme is None and not layer.codes:
+        fitting = [s for s, classes in schemes.items() if present <= {*classes, *UNCLASSIFIED}]
+        # Small numbers alone may as well be classes of the user's own.
+        if len(fitting) != 1 or max(present - set(UNCLASSIFIED), default=0) < 9:
+            raise InputError(
+                f"{name}: its values ({listing(sorted(present), 12)}) do not show its scheme. Set "
+                '`scheme` to "ccap" or "nlcd", or give `codes`, like { 1 = "forest", 2 = "water" }.'
+            )
+        scheme = fitting[0]
+        ledger.assume(f"{name} is taken for {scheme.upper()} land cover, from its values.")
+    classes = schemes.get(scheme or "", {}) | layer.codes
+    if unknown := present - {*classes, *(UNCLASSIFIED if scheme else [0])}:
+        raise InputError(f"{name} has the values {listing(sorted(unknown))}. Add them to `codes`.")
+    classes = {code: kind for code, kind in classes.items() if kind != "nodata" and code >= 0}
+    impervious_pct = {}
+    if scheme is not None:
+        developed = [code for code, kind in schemes[scheme].items() if kind == "developed"]
+        impervious_pct = dict.fromkeys(classes, 0.0)
+        impervious_pct |= zip(developed, settings["class_impervious_pct"][scheme], strict=True)
+    return LandCover(classes, impervious_pct)
