@@ -1,5 +1,7 @@
 """Subbasins: from polygons, from a field, or from the network; and where each one drains."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -173,9 +175,8 @@ def _outlines(build: Build, row: np.ndarray, count: int) -> np.ndarray:
         grid = build.catchments.dem.grid
         every = max(1, round(np.sqrt(np.prod(grid.shape) / 2e6)))  # an outline needs no more cells
         cells = np.append(row, -1).astype(np.int32)[build.catchments.reach[::every, ::every]]
-        shapes = rasterio.features.shapes(
-            cells, cells >= 0, transform=grid.transform * grid.transform.scale(every)
-        )
+        coarse = replace(grid, cell_x_m=grid.cell_x_m * every, cell_y_m=grid.cell_y_m * every)
+        shapes = rasterio.features.shapes(cells, cells >= 0, transform=coarse.transform)
         pairs = [(shapely.geometry.shape(shape), int(value)) for shape, value in shapes]
         parts, owner = (
             np.array([p for p, _ in pairs], dtype=object),
