@@ -2,10 +2,32 @@
 
 from pydantic import Field
 
-from harp_gis.options.layer import Layer, Many
+from harp_gis.options.layer import Many, PointLayer
 from harp_model.files import Strict
 
 
+class TemperatureLayer(PointLayer):
+    """Lines or points with summer temperatures. Each option names a field."""
+
+    weekly_maximum: str | None = None
+    june: str | None = None
+    august_mean: str | None = None
+
+
+class LoggerLayer(TemperatureLayer):
+    """Logger sites, with ready values or raw series. `site`, `time` and `reading` name fields.
+
+    `covariates` are reach columns; `site_fields` gives any of them from a field of the sites.
+    """
+
+    site: str | None = None
+    time: str | None = None
+    time_format: str | None = None
+    reading: str | None = None
+    covariates: list[str] | None = None
+    site_fields: dict[str, str] = Field(default={})
+
+
 class TemperatureLayers(Strict):
-    temperature: Many[Layer] = Field(default=[])
-    loggers: Many[Layer] = Field(default=[])
+    temperature: Many[TemperatureLayer] = Field(default=[])
+    loggers: Many[LoggerLayer] = Field(default=[])
