@@ -87,15 +87,19 @@ def _converted(table: pd.DataFrame, field: str, name: str) -> np.ndarray:
 def read_use(table: pd.DataFrame, field: str) -> dict[str, np.ndarray]:
     """Spawning and rearing, as 1 or 0, from words such as "spawn and rear", "rear only" or "no".
 
-    "Spawning" alone means just that.
+    "Spawning" alone means just that. A denial that could be read two ways is refused.
     """
     text = labels(table[field]).str.lower()
     both = text.isin((*YES, "both"))
     neither = text.isin((*NO, *BLANKS)) | text.str.contains(r"neither|absent|migrat|^not?\b")
-    spawning = both | (text.str.contains("spawn") & ~text.str.contains(r"neither|\bno\w*[ -]spawn"))
-    rearing = both | (text.str.contains("rear") & ~text.str.contains(r"neither|\bno\w*[ -]rear"))
+    use = r"(?:spawn|rear)\w*"
+    denial = rf"\b(?:no[nrt]?|neither)[ -](?:used for )?{use}(?:(?: n?or |/){use})?"
+    neither |= text.str.fullmatch(denial)
+    rest = text.str.replace(denial, "", regex=True)
+    doubtful = rest.str.contains(use) & rest.str.contains(r"\b(?:no[nrt]?|none|never|absent)\b")
+    spawning, rearing = both | rest.str.contains("spawn"), both | rest.str.contains("rear")
     fix = 'write "spawn and rear", "spawning", "rearing" or "neither".'
-    refuse_cells(table, field, ~(spawning | rearing | neither).to_numpy(), fix)
+    refuse_cells(table, field, (doubtful | ~(spawning | rearing | neither)).to_numpy(), fix)
     return {"spawning": spawning.to_numpy(float), "rearing": rearing.to_numpy(float)}
 
 

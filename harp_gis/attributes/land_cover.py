@@ -17,7 +17,8 @@ from harp_model.errors import InputError, listing
 
 SAMPLE_M = 10.0  # the spacing of the points that sample a buffer
 GEOLOGY_FIELDS = ("type", "geology", "lithology")
-GEOLOGY_WORDS = {"drift": r"drift|\btill\b|outwash|glacial|moraine", "alluvium": "alluvi"}
+GEOLOGY_WORDS = {"drift": r"drift|\btill\b|outwash|glaci|moraine", "alluvium": "alluvi"}
+NOT_GLACIAL = r"\b(?:non|post|pre|inter)[ -]?glaci\w*|\bglaciers?\b"
 
 
 def add_land_cover(build: Build) -> None:
@@ -29,6 +30,13 @@ def add_land_cover(build: Build) -> None:
         _land_cover(build)
     if layers.geology and _has_catchments(build, "geology"):
         _geology(build)
+    if build.catchments is not None and (layers.impervious or layers.land_cover or layers.geology):
+        on_dem_km2 = build.accumulate(build.catchments.area_km2)
+        if (cut := on_dem_km2 < 0.5 * build["area_km2"]).any():
+            build.ledger.assume(
+                f"Under half of the drainage area is on the DEM{build.scope(cut, ' in {}')}. "
+                "Upstream cover and geology, and so fines and mortality, are of that part."
+            )
     for column in (
         "land_cover",
         "riparian_forest_pct",
@@ -126,14 +134,21 @@ def _in_buffer(
     build.fill("riparian_forest_pct", (100 * counts.forest / land).to_numpy(), source)
     # P1 Table 2-5 has three classes. Others stand apart only if the preset tells them from forest.
     shares = build.parameters.habitat.small_stream.pool_share
+    commonest = counts.idxmax(axis=1)
     for name in ("wetland", "bare"):
         if getattr(shares, name) == shares.forest:
             counts["forest"] += counts.pop(name)
-    build.fill(
+    chosen = counts.idxmax(axis=1)
+    filled = build.fill(
         "land_cover",
-        counts.idxmax(axis=1).where(land > 0).to_numpy(object, na_value=None),
+        chosen.where(land > 0).to_numpy(object, na_value=None),
         f"commonest in a {source}",
     )
+    if (merged := filled & (chosen != commonest).to_numpy()).any():
+        build.ledger.assume(
+            f"land_cover is forest{build.scope(merged, ' in {}')} only because wetland, shrub, "
+            "grass and bare ground count as forest (P1 Table 2-5 has no such classes)."
+        )
 
 
 def _impervious(build: Build) -> None:
@@ -159,6 +174,15 @@ def _geology(build: Build) -> None:
     assert build.dem is not None
     grid, layers = build.dem.grid, build.config.layers.geology
     units = pd.concat([_read_geology(build, layer) for layer in layers])
+    mapped = rasterio.features.rasterize(
+        units.geometry, grid.shape, transform=grid.transform, dtype="uint8"
+    )
+    assert build.catchments is not None
+    if (covered := mapped[build.catchments.reach >= 0].mean()) < 0.95:
+        build.ledger.assume(
+            f"{layers[0].path.name} covers {covered:.0%} of the basin; the rest counts as neither "
+            "alluvium nor drift."
+        )
     for kind in GEOLOGY_WORDS:
         cells = np.zeros(grid.shape, dtype=np.uint8)
         if (units.kind == kind).any():
@@ -187,8 +211,9 @@ def _read_geology(build: Build, layer: GeologyLayer) -> pd.DataFrame:
         )
     text = labels(polygons[field])
     kind = text.map(layer.codes).astype(object)
+    described = text.str.lower().str.replace(NOT_GLACIAL, "", regex=True)
     for name, words in GEOLOGY_WORDS.items():
-        kind[kind.isna() & text.str.lower().str.contains(words)] = name
+        kind[kind.isna() & described.str.contains(words)] = name
     if not kind.isin(GEOLOGY_WORDS).any() and not layer.codes:
         raise InputError(
             f"{layer.path}: none of {listing(text.unique())} in '{field}' reads as alluvium or "

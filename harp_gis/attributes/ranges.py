@@ -11,7 +11,7 @@ from harp_gis.network import tree
 from harp_gis.network.lines import Lines
 from harp_gis.options.network import RangeLayer
 from harp_gis.terrain.slope import channel_slope
-from harp_model.cells import find_column, labels, refuse_cells
+from harp_model.cells import YES, find_column, labels, refuse_cells
 from harp_model.columns import range_columns
 from harp_model.errors import InputError, listing
 from harp_model.noaa import USES, read_use
@@ -48,9 +48,12 @@ def add_ranges(build: Build) -> None:
 def _read_layer(build: Build, layer: RangeLayer) -> dict[str, np.ndarray]:
     """The lines of each range column that a layer speaks of."""
     lines = read_vector(layer, build.crs, build.ledger, "lines")
+    known = list(dict.fromkeys([*map(str.lower, build.parameters.populations), *SPECIES]))
 
     def field(option: str, named: str | None, usual: tuple[str, ...]) -> str:
         found = find_column(lines, [named] if named else usual)
+        if option == "population" and (named or "").lower() in known:
+            found = None  # a field called Coho holds uses, not populations
         if found is None and named is None:
             raise InputError(
                 f"{layer.path} has no field '{option}' among {listing(lines.columns)}. "
@@ -61,11 +64,15 @@ def _read_layer(build: Build, layer: RangeLayer) -> dict[str, np.ndarray]:
         return found or option
 
     key = field("population", layer.population, ("population", "species"))
-    uses = read_use(lines, field("use", layer.use, ("use", "usetype")))
+    use_field = field("use", layer.use, ("use", "usetype"))
+    uses = read_use(lines, use_field)
+    alone = [use for use in USES if use.removesuffix("ing") in use_field.lower()]
+    if len(alone) == 1:  # a yes in a field called `spawning` says nothing of rearing
+        yes = lines[use_field].str.lower().isin(YES).to_numpy()
+        uses = {use: flag * (~yes | (use in alone)) for use, flag in uses.items()}
     names = (
         lines[key].str.lower().str.replace(r"[\s-]+", "_", regex=True).str.removesuffix("_salmon")
     )
-    known = list(dict.fromkeys([*map(str.lower, build.parameters.populations), *SPECIES]))
     if not names.isin(known).any():
         refuse_cells(lines, key, ~names.isin(known), f"use {', '.join(known)}, or set `codes`.")
     if len(others := lines[key][~names.isin(known)].unique()):
@@ -73,13 +80,19 @@ def _read_layer(build: Build, layer: RangeLayer) -> dict[str, np.ndarray]:
             f"{layer.path.name}: lines for {listing(others)} are not read. `codes` can rename them."
         )
     geometries = np.asarray(lines.geometry.values)
-    # A layer that never speaks of a use leaves it unknown, not absent.
-    return {
-        f"{name}_{use}": geometries[chosen]
-        for name in names[names.isin(known)].unique()
-        for use in USES
-        if (chosen := (names == name).to_numpy() & (uses[use] == 1)).any()
-    }
+    # A layer that never speaks of a use leaves it unknown, not absent. But one that maps spawning
+    # for other fish, or says "rear only" or "neither", does say that these do not spawn.
+    words = lines[use_field].str.lower()
+    denied = words.str.contains(r"neither|absent|rear\w* only").to_numpy()
+    ranges = {}
+    for name in names[names.isin(known)].unique():
+        own = (names == name).to_numpy()
+        for use in USES:
+            chosen = own & (uses[use] == 1)
+            absent = use == "spawning" and (uses[use].any() or denied[own].all())
+            if chosen.any() or absent:
+                ranges[f"{name}_{use}"] = geometries[chosen]
+    return ranges
 
 
 def _along(build: Build, geometries: np.ndarray, column: str) -> np.ndarray:
@@ -123,7 +136,8 @@ def _along(build: Build, geometries: np.ndarray, column: str) -> np.ndarray:
             )
     if not in_range.any():
         build.ledger.assume(
-            f"No {column} line follows our streams, so that range is empty. Check its CRS."
+            f"No {column} line follows our streams, so that range is empty."
+            + (" Check its CRS." if len(geometries) else "")
         )
 
     from_mouth_m = tree.sum_below(segments.down, segments.order, build.length_m)
@@ -151,6 +165,8 @@ def _to_the_gradient_limit(build: Build, names: list[str], limit: float) -> None
         build["passage_hist"] != 0
     )
     ends = "natural barriers"
+    if (build["passage_hist"] != 0).all():
+        ends += " (none is known)"
     if not build.missing("slope").all():
         ends += f" and at the first {limit:.0%} gradient sustained for {length_m:g} m"
     for name in names:

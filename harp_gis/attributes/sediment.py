@@ -90,6 +90,9 @@ def _values(build: Build, layers: list[ValueLayer], column: str, shape: Shape) -
             )
         scale = factor(layer.units, unit_of(column), layer.path) if layer.units else 1.0
         value = read_column(features, field, column, scale)
+        if field.lower() == "psm_c":
+            value = 1 - value
+            build.ledger.assume(f"{layer.path.name}: {field} is read as NOAA's, a survival.")
         if (
             column.endswith("_pct")
             and not layer.units

@@ -78,6 +78,8 @@ def _read_layer(build: Build, layer: SubbasinLayer) -> gpd.GeoDataFrame:
     if key is None:
         build.ledger.assume(f"{layer.path.name} has no id field, so each polygon is a subbasin.")
         ids = pd.Series(polygons.index.astype(str), index=polygons.index)
+        if len(layers := build.config.layers.subbasins) > 1:  # each file numbers its own
+            ids = f"{layers.index(layer) + 1}-" + ids
     else:
         ids = labels(polygons[key])
         refuse_cells(
@@ -93,7 +95,7 @@ def _read_layer(build: Build, layer: SubbasinLayer) -> gpd.GeoDataFrame:
 
 
 def _assign(build: Build, table: gpd.GeoDataFrame) -> None:
-    """Give each reach the polygon that holds its middle (the smallest, of several), or the nearest."""
+    """Give each reach the smallest polygon that holds its middle, or else the nearest."""
     polygons, middles = (
         np.asarray(table.geometry.values),
         shapely.points(build.segments.lines.middle[:, :2]),

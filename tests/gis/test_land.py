@@ -159,3 +159,58 @@ def test_beaver_by_stream_power(tmp_path):
     basin = scene.build(attributes={"area_km2": 10, "precip_cm": 100}, settings=settings)
     assert basin.reaches.stream_power_w_m.tolist() == approx([981, 2943])
     assert basin.reaches.beaver_suitable.tolist() == [1, 0]
+
+
+def ranged(folder, options=None, **fields):
+    """Two lines on the river: its lowest kilometre, and the two above."""
+    lines = [shapely.LineString([(0, low), (0, high)]) for low, high in ((0, 1000), (1000, 3000))]
+    return Scene(folder).streams(Y).vector("ranges", lines, options, **fields)
+
+
+def test_a_flag_named_for_one_use_says_nothing_of_the_other(tmp_path):
+    scene = ranged(tmp_path, spawning=[1, 0], rearing=[0, 1])
+    scene.layers["ranges"] = [
+        {"path": "ranges.gpkg", "population": "coho", "use": use} for use in ("spawning", "rearing")
+    ]
+    basin = scene.build(outlet=(0, 0))
+    assert (length_km(basin, "coho_spawning"), length_km(basin, "coho_rearing")) == approx((1, 2))
+
+
+def test_a_field_named_for_the_fish_can_hold_its_use(tmp_path):
+    options = {"population": "coho", "use": "Coho"}
+    basin = ranged(tmp_path, options, Coho=["spawn and rear", "rear only"]).build(outlet=(0, 0))
+    assert (length_km(basin, "coho_spawning"), length_km(basin, "coho_rearing")) == approx((1, 3))
+
+
+@pytest.mark.parametrize(
+    "uses", [["spawning", "rearing"], ["rear only"] * 2, ["rearing", "neither"]]
+)
+def test_fish_mapped_as_not_spawning_do_not_spawn(tmp_path, uses):
+    basin = ranged(tmp_path, population=["coho", "chinook"], use=uses).build(outlet=(0, 0))
+    assert length_km(basin, "chinook_spawning") == 0
+    assert assumed(basin, "natural barriers (none is known)")
+
+
+def test_nonglacial_units_are_not_drift_and_unmapped_land_is_told(tmp_path):
+    units = [shapely.box(-600, y, 600, y + 500) for y in (0, 500, 1000)]
+    names = ["Post-glacial alluvium", "Nonglacial deposits", "Glaciolacustrine deposits"]
+    basin = valley(tmp_path).vector("geology", units, type=names).build()
+    mouth = reach_at(basin, 0, 100)
+    assert (mouth.upstream_alluvium_pct, mouth.upstream_drift_pct) == approx((25, 25), abs=1)
+    assert assumed(basin, "covers 75% of the basin")
+
+
+def test_cover_from_a_dem_that_holds_little_of_the_drainage_is_told(tmp_path):
+    scene = covered(tmp_path, 10, 7, 7)
+    assert assumed(scene.build(attributes={"area_km2": 500}), "Under half of the drainage")
+    assert not assumed(scene.build(), "Under half of the drainage")
+
+
+def test_grass_that_counts_as_forest_is_told(tmp_path):
+    assert assumed(covered(tmp_path, 42, 71, 71).build(), "forest in 5 of 10 reaches only because")
+
+
+def test_noaas_psm_c_is_a_survival(tmp_path):
+    polygon = [shapely.box(-50, 0, 50, 2000)]
+    scene = valley(tmp_path).vector("prespawn_mortality", polygon, {"field": "psm_c"}, psm_c=[0.9])
+    assert scene.build().reaches.prespawn_mortality.to_numpy() == approx(0.1)

@@ -105,3 +105,11 @@ def test_stillaguamish_routing_agrees_with_noaas(shared):
     ours = routing(harp_gis.build_reaches(folder))
     noaa = gpd.read_file(folder / "Subbasins_STL_20220928.shp").set_index("subbasin_n").nearest_ms
     assert np.sum([ours[str(n)] == noaa[str(n)] for n in range(2, 31)]) >= 27
+
+
+def test_polygons_without_ids_in_two_files_stay_apart(tmp_path):
+    scene = Scene(tmp_path).streams([RIVER])
+    for role, south in (("lower", 0), ("upper", 6000)):
+        scene.vector(role, [shapely.box(-100, south, 100, south + 6000)])
+    scene.layers["subbasins"] = [scene.layers.pop(role) for role in ("lower", "upper")]
+    assert scene.build(outlet=(0, 0)).subbasins.area_km2.tolist() == approx([1.2, 1.2])

@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import harp_model
+from harp_model.noaa import read_use
 
 OURS = {
     "length_m": [900, 1500, 700],
@@ -69,3 +70,22 @@ def test_noaas_flowlines_and_subbasins_give_what_ours_do():
 def test_an_unknown_use_is_refused():
     with pytest.raises(harp_model.InputError, match=r"column 'Coho'.*presumed"):
         harp_model.diagnose(pd.DataFrame(NOAAS).assign(Coho="presumed"))
+
+
+@pytest.mark.parametrize(
+    ("words", "uses"),
+    [
+        ("no spawning or rearing", [0, 0]),
+        ("neither spawn nor rear", [0, 0]),
+        ("not used for spawning", [0, 0]),
+        ("rearing, no spawning", [0, 1]),
+        ("rearing and migration", [0, 1]),
+    ],
+)
+def test_a_denied_use_is_not_a_use(words, uses):
+    assert [flag[0] for flag in read_use(pd.DataFrame({"Coho": [words]}), "Coho").values()] == uses
+
+
+def test_a_doubtful_denial_is_refused():
+    with pytest.raises(harp_model.InputError, match="spawning absent"):
+        harp_model.diagnose(pd.DataFrame(NOAAS).assign(Coho="spawning absent"))
