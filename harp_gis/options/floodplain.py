@@ -6,12 +6,30 @@ from harp_gis.options.layer import Layer, Many
 from harp_model.files import Strict
 
 
-class FloodplainLayer(Layer):
-    type: str | None = None
+class DatedLayer(Layer):
+    """`period` names a field, or is the period of every feature. `codes` translates values."""
+
+    period: str | None = None
     codes: dict[str, str] = Field(default={})
+
+
+class FloodplainLayer(DatedLayer):
+    type: str | None = None
+    man_made: str | bool | None = None
+    connected: str | bool | None = None
+
+
+class SideChannelLayer(DatedLayer):
+    surveyed: str | bool | None = None
+    connected: str | bool | None = None
+
+
+class MultiplierLayer(Layer):
+    main_channel_multiplier: str | None = None
+    side_channel_multiplier: str | None = None
 
 
 class FloodplainLayers(Strict):
     floodplain: Many[FloodplainLayer] = Field(default=[])
-    side_channels: Many[Layer] = Field(default=[])
-    channel_multipliers: Many[Layer] = Field(default=[])
+    side_channels: Many[SideChannelLayer] = Field(default=[])
+    channel_multipliers: Many[MultiplierLayer] = Field(default=[])
