@@ -8,8 +8,11 @@ from scipy.sparse.linalg import spsolve
 
 from harp_gis.ledger import Ledger
 from harp_gis.network import tree
+from harp_gis.network.divides import DIVIDE_PENALTY
 from harp_gis.network.outlets import Routes, routes_to
 from harp_gis.network.repair import Graph, Pieces
+
+DOUBTFUL_TURN_M = 5000.0  # more than this, drawn against the other lines, is worth a look
 
 
 @dataclass(frozen=True)
@@ -30,14 +33,17 @@ class Routed:
     leaves: np.ndarray
 
 
-def route(graph: Graph, outlets: np.ndarray, penalty: np.ndarray, ledger: Ledger) -> Routed:
-    """Make a tree of the graph. The main channel of a braid has the least length × `penalty`."""
+def route(
+    graph: Graph, outlets: np.ndarray, cost: np.ndarray, divide: np.ndarray, ledger: Ledger
+) -> Routed:
+    """Make a tree of the graph. The main channel of a braid is the one of least `cost`."""
     length_m = graph.pieces.lines.length_m
-    cost = length_m * penalty[graph.pieces.feature]
+    cost = cost + DIVIDE_PENALTY * (divide >= 0)
     routes = routes_to(graph, outlets, cost)
     reverse = routes.cost[graph.ends[:, 0]] < routes.cost[graph.ends[:, 1]]
     looped, potential = _loop_potential(graph, routes, cost)
     reverse[looped] = (potential[graph.ends[:, 0]] < potential[graph.ends[:, 1]])[looped]
+    reverse[divide >= 0] = (graph.ends[:, 0] != divide)[divide >= 0]
     top, bottom = np.where(reverse[:, None], graph.ends[:, ::-1], graph.ends).T
 
     ways_out = np.flatnonzero(top != bottom)
@@ -47,6 +53,8 @@ def route(graph: Graph, outlets: np.ndarray, penalty: np.ndarray, ledger: Ledger
     main_out[node] = ways_out[first]
     down = main_out[bottom]
     leaves = np.where(main_out[top] == np.arange(len(top)), -1, main_out[top])
+    # Two heads that touch make no braid, unless a field says that the river divides there.
+    leaves[(divide >= 0) | (~np.isin(top, bottom) & (cost < 100 * length_m))] = -1
     minor, bypassed = _braids(down, leaves)
 
     order = tree.upstream_first(down)
@@ -124,3 +132,11 @@ def _record_turns(pieces: Pieces, ledger: Ledger) -> None:
     turned = turned[np.unique(pieces.feature[turned], return_index=True)[1]]
     message = "This line was drawn away from the outlet, and was turned round."
     ledger.problem("flipped", pieces.lines.middle[turned], message)
+    length_m = pieces.lines.length_m
+    turned_m = length_m[pieces.drawn < 0].sum()
+    if DOUBTFUL_TURN_M < turned_m < length_m.sum() - DOUBTFUL_TURN_M:
+        ledger.assume(
+            f"{turned_m / 1000:,.0f} km of lines were turned toward the outlet. Look at `flipped` "
+            "in "
+            "problems: a creek with a mouth of its own may be joined to the river at its head."
+        )

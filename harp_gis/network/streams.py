@@ -11,6 +11,7 @@ from harp_gis.layers.crs import working_crs
 from harp_gis.layers.units import factor
 from harp_gis.layers.vectors import read_vector
 from harp_gis.ledger import Ledger
+from harp_gis.network.divides import find_divides
 from harp_gis.network.lines import Lines
 from harp_gis.network.outlets import find_outlets
 from harp_gis.network.repair import Pieces, canonical, repair
@@ -85,8 +86,11 @@ def build_links(
 
     graph = repair(pieces, heights, settings, ledger)
     given_xy = _outlet_xy(config, streams)
-    outlets = find_outlets(graph, given_xy, heights(graph.node_xyz), settings, ledger)
-    return Links(route(graph, outlets, streams[PENALTY].to_numpy(), ledger)), crossings_xy
+    height_m = heights(graph.node_xyz)
+    outlets = find_outlets(graph, given_xy, height_m, settings, ledger)
+    cost = graph.pieces.lines.length_m * streams[PENALTY].to_numpy()[graph.pieces.feature]
+    divide = find_divides(graph, outlets, cost, height_m, settings, ledger)
+    return Links(route(graph, outlets, cost, divide, ledger)), crossings_xy
 
 
 def _as_pieces(streams: gpd.GeoDataFrame, touch_m: float) -> Pieces:
