@@ -35,6 +35,7 @@ def not_assessed(study: Study, stock: Stock) -> dict[str, str]:
         "side_channel_length_hist_m",
         *(f"{w}_area_hist_m2" for w in WATERS),
     ]
+    armored = reaches["edges_digitised"] & (reaches["armored_bank_length_m"] > 0)
     needs = [
         (
             "barriers",
@@ -49,8 +50,8 @@ def not_assessed(study: Study, stock: Stock) -> dict[str, str]:
         ),
         (
             "large_river",
-            reaches["large"] & (reaches["edges_digitised"] | given["main_channel_multiplier"]),
-            "needs a large river with digitised edges or main_channel_multiplier",
+            reaches["large"] & (armored | given["main_channel_multiplier"]),
+            "needs mapped bank armour or main_channel_multiplier on a large river",
         ),
         (
             "floodplain",

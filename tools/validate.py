@@ -15,6 +15,7 @@ import shapely
 import harp_gis
 import harp_model
 from harp_model.lifecycle.stages import return_rates
+from tools.validate_temperature import middle_fork
 
 Rows = list[list[str]]
 
@@ -100,6 +101,15 @@ def networks(data: Path) -> str:
         ],
         ["Stillaguamish, length that drains to one outlet", "", f"{drained:.1%}"],
     ]
+    noaa = gpd.read_file(data / "stillaguamish" / "Subbasins_STL_20220928.shp")
+    routed = stillaguamish.subbasins.merge(
+        noaa.drop(columns="geometry"), left_on="subbasin", right_on="subbasin_n"
+    )
+    routed = routed[routed.subbasin.astype(int).between(2, 30)]
+    agree = (routed.downstream_subbasin == routed.nearest_ms).sum()
+    rows.append(
+        ["Stillaguamish subbasins 2 to 30 that drain to NOAA's `nearest_ms`", "29", str(agree)]
+    )
     return markdown(["Figure", "Source", "Ours"], rows)
 
 
@@ -107,7 +117,8 @@ def main() -> None:
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     data = Path(sys.argv[1])
-    print(chehalis(data), marine(), networks(data), sep="\n\n")
+    temperature = markdown(["Figure", "SSN2", "Ours"], middle_fork(data))
+    print(chehalis(data), marine(), networks(data), temperature, sep="\n\n")
 
 
 if __name__ == "__main__":

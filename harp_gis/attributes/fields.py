@@ -1,5 +1,7 @@
 """Reach columns from `[attributes]`, and from fields of the streams that we recognise."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -18,6 +20,7 @@ KNOWN_FIELDS: dict[str, dict[str, str | None]] = {
     "precip_cm": {"map_upstream": "mm"},
 }
 AT_LOWER_END = ("area_km2", "elevation_m", "precip_cm")
+AMOUNTS = r"_(length|area)(_hist)?_m2?$"  # a line's amount is shared among its reaches, by length
 
 
 def add_attributes(build: Build) -> None:
@@ -78,9 +81,15 @@ def _values(
         )
         table = table.assign(**{field: table[field].astype(object).mask(uphill, 0)})
     values = read_column(table, field, column, scale)
-    if column == "local_area_km2":
+    feature = build.segments.feature_at(share or (1e-3 if column in AT_LOWER_END else 0.5))
+    at_reach = values[np.searchsorted(used, feature)]
+    if column == "local_area_km2" or re.search(AMOUNTS, column):
         per_feature = np.zeros(len(build.streams))
         per_feature[used] = np.nan_to_num(values)
-        return build.segments.apportion(per_feature)
-    feature = build.segments.feature_at(share or (1e-3 if column in AT_LOWER_END else 0.5))
-    return values[np.searchsorted(used, feature)]
+        shared = np.maximum(build.segments.apportion(per_feature), 0)
+        return (
+            shared
+            if column == "local_area_km2"
+            else np.where(np.isnan(at_reach) & (shared < 1e-6), np.nan, shared)
+        )
+    return at_reach

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
+from harp_gis.attributes.fields import recognised
 from harp_gis.build import Build
 from harp_gis.layers.river_features import (
     Pieces,
@@ -20,7 +21,7 @@ from harp_gis.layers.river_features import (
 from harp_gis.layers.vectors import SHAPES
 from harp_gis.network import tree
 from harp_gis.options.layer import Layer
-from harp_model.columns import EDGES, field_of, read_column
+from harp_model.columns import EDGES
 
 NATURAL, ARMORED = EDGES.index("natural_bank"), EDGES.index("armored_bank")
 EDGE_COLUMNS = [f"{edge}_length_m" for edge in EDGES]
@@ -205,12 +206,8 @@ def _from_fields(build: Build, columns: list[str]) -> None:
     """Share a line's amounts among its reaches by length, where none of `columns` is filled."""
     free = np.all([build.missing(column) for column in columns], axis=0)
     for column in columns:
-        if field := field_of(build.streams, column):
-            amount = read_column(build.streams, field, column)
-            known = free & ~np.isnan(amount[build.segments.feature_at(0.5)])
-            shared = np.maximum(build.segments.apportion(np.nan_to_num(amount)), 0)
-            source = f"field {field} of the streams, shared by length"
-            build.fill(column, np.where(known, shared, np.nan), source)
+        if found := recognised(build, column):
+            build.fill(column, np.where(free, found[0], np.nan), f"{found[1]}, shared by length")
 
 
 def _names(layers: Sequence[Layer]) -> str:

@@ -214,3 +214,12 @@ def test_noaas_psm_c_is_a_survival(tmp_path):
     polygon = [shapely.box(-50, 0, 50, 2000)]
     scene = valley(tmp_path).vector("prespawn_mortality", polygon, {"field": "psm_c"}, psm_c=[0.9])
     assert scene.build().reaches.prespawn_mortality.to_numpy() == approx(0.1)
+
+
+def test_a_lines_marsh_is_shared_among_its_reaches(tmp_path):
+    basin = (
+        Scene(tmp_path)
+        .streams(Y[:1], marsh=[1.0])
+        .build(attributes={"marsh_area_m2": {"field": "marsh", "units": "ha"}})
+    )
+    assert basin.reaches.marsh_area_m2.tolist() == approx([500] * 20)
