@@ -2,7 +2,7 @@
 
 python -m benchmarks.canopy [kilometres]
 
-The tiles take about 1.2 GB in the temporary folder.
+The tiles take about 2 GB in the temporary folder.
 """
 
 import multiprocessing

@@ -79,14 +79,14 @@ def _reference_tree_m(build: Build, needed: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = build["floodplain_width_m"] / build["bankfull_width_m"]
     confinement = np.where(build.missing("confinement"), ratio, build["confinement"])
-    tall_m = build.settings["reference_tree_m"]
+    tall_m = float(build.settings["reference_tree_m"])
     if (needed & build.large & np.isnan(confinement)).any():
         build.ledger.assume(
             f"Large rivers of unknown confinement get the {tall_m:g}-m reference trees of "
             "confined ones."
         )
     unconfined = build.large & (confinement >= build.parameters.habitat.floodplain.unconfined_ratio)
-    return np.where(unconfined, build.settings["reference_tree_unconfined_m"], tall_m)
+    return np.where(unconfined, float(build.settings["reference_tree_unconfined_m"]), tall_m)
 
 
 def _from_lidar(build: Build, lidar: Lidar) -> None:

@@ -245,7 +245,7 @@ def _read_tile(source: DatasetReader, tile: Tile, grid: Grid, resampling: Resamp
 def _same_cells(source: DatasetReader, grid: Grid) -> Window | None:
     """The window of a file whose cells are exactly those of `grid`, if there is one."""
     rows, columns = grid.shape
-    own, wanted = (np.reshape(t, (3, 3)) for t in (source.transform, grid.transform))
+    own, wanted = (np.reshape(list(t), (3, 3)) for t in (source.transform, grid.transform))
     to_file = Affine(*np.linalg.solve(own, wanted)[:2].ravel().tolist())
     left, top = round(to_file.c), round(to_file.f)
     drift = [to_file.c - left, (to_file.a - 1) * columns, to_file.b * rows]

@@ -151,8 +151,9 @@ def run_task(lidar: Lidar, sections: Sections) -> Measured:
                 float(settings["canopy_bank_length_m"]),
                 2.0 * ground_cell_m,
             )
-            heights, too_high = heights + np.count_nonzero(tree_m == tree_m), too_high + dropped
-    return Measured(sides, int(heights), too_high)
+            heights += int(np.count_nonzero(~np.isnan(tree_m)))
+            too_high += dropped
+    return Measured(sides, heights, too_high)
 
 
 def profile(lidar: Lidar, sections: Sections, section: int) -> pd.DataFrame:
