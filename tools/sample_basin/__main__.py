@@ -7,6 +7,11 @@ from .build import build_landscape
 from .writers import WRITERS
 
 
+def _files(path: Path) -> list[Path]:
+    """The file itself, or the tiles in a folder."""
+    return list(path.glob("*.tif")) if path.is_dir() else [path]
+
+
 def main() -> None:
     """Build the landscape once and hand it to each layer's writer."""
     parser = argparse.ArgumentParser(description="Write the synthetic sample basin.")
@@ -17,9 +22,10 @@ def main() -> None:
     landscape = build_landscape()
     for name, write in WRITERS.items():
         path = out_dir / name
-        path.unlink(missing_ok=True)
+        for old in _files(path):
+            old.unlink(missing_ok=True)
         write(landscape, path)
-        print(f"{path}: {path.stat().st_size / 1000:.0f} kB")
+        print(f"{path}: {sum(file.stat().st_size for file in _files(path)) / 1000:.0f} kB")
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ class Grid:
         return row.astype(np.int64), (xy[:, 0] // self.cell_m).astype(np.int64)
 
 
-@dataclass
+@dataclass(eq=False)
 class Stream:
     """One stream from source to mouth, with a value at each vertex.
 
@@ -53,7 +53,7 @@ class Stream:
     mapped: bool = True
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Landscape:
     """The basin as it truly is, before any writer adds a mapping error.
 
