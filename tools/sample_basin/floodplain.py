@@ -74,7 +74,8 @@ def side_channels(landscape: Landscape) -> gpd.GeoDataFrame:
     """Channels that leave the river and rejoin it, besides the braid in the stream lines."""
     rng = random_for("side channels")
     river, floor = landscape.streams[0].xy, valley(landscape).union_all()
-    taken, rows = _streams(landscape), []
+    taken = _streams(landscape)
+    rows: list[tuple[str, bool, shapely.LineString]] = []
     for period, surveyed, (west_km, east_km), count in SIDE_CHANNELS:
         tops = np.flatnonzero((river[:, 0] > 1000 * west_km) & (river[:, 0] < 1000 * east_km))
         wanted = len(rows) + count
