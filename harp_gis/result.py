@@ -12,6 +12,8 @@ from harp_gis.build import Build
 from harp_gis.geopackage import FORMAT_VERSION, Basin
 from harp_model.columns import column_of
 
+MOST_HASHED_BYTES = 2e9
+
 # Every reaches layer has these, null where nothing gave a value.
 ALWAYS = (
     *("subbasin", "elevation_m", "slope", "area_km2", "precip_cm", "bankfull_width_m"),
@@ -61,7 +63,7 @@ def _provenance(build: Build, columns: list[str]) -> pd.DataFrame:
     for role, layers in config.layers:
         for layer in layers:
             options = layer.model_dump(exclude={"path"}, exclude_defaults=True)
-            entry = {"file": layer.path.name, "sha256": _digest(layer.path), **options}
+            entry = {"file": layer.path.name, **_fingerprint(layer.path), **options}
             rows.append(("input", role, json.dumps(entry, ensure_ascii=False)))
     rows += [("setting", key, json.dumps(value)) for key, value in config.settings.items()]
     rows += [
@@ -71,8 +73,11 @@ def _provenance(build: Build, columns: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["kind", "name", "value"])
 
 
-def _digest(path: Path) -> str:
-    """SHA-256 of a file; for a folder or a shapefile, of the digests of its files in order."""
+def _fingerprint(path: Path) -> dict[str, str]:
+    """SHA-256 of a file; for a folder or a shapefile, of the digests of its files in order.
+
+    Lidar is too large to read whole, so there it is of the files' names and sizes.
+    """
     if path.is_dir():
         files = sorted(file for file in path.rglob("*") if file.is_file())
     elif path.suffix.lower() == ".shp":
@@ -81,8 +86,12 @@ def _digest(path: Path) -> str:
         )
     else:
         files = [path]
+    sizes = {file.relative_to(path.parent).as_posix(): file.stat().st_size for file in files}
+    if sum(sizes.values()) > MOST_HASHED_BYTES:
+        return {"sha256_of_names_and_sizes": hashlib.sha256(json.dumps(sizes).encode()).hexdigest()}
     digests = []
     for file in files:
         with file.open("rb") as stream:
             digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
-    return digests[0] if files == [path] else hashlib.sha256("".join(digests).encode()).hexdigest()
+    joint = hashlib.sha256("".join(digests).encode()).hexdigest()
+    return {"sha256": digests[0] if files == [path] else joint}
