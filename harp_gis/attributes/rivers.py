@@ -51,6 +51,9 @@ def _add_areas(build: Build, role: str, column: str) -> None:
     _list_far(build, role, pieces, ~near, "m²")
     area_m2 = _total(build, reach, pieces.size, near)
     mapped = _extent(build, area_m2 > 0)
+    if role == "riffles":  # imagery does not show those of narrower rivers (P1 §2.1.4)
+        visible_m = build.parameters.habitat.large_river.riffle_bankfull_m
+        mapped &= (area_m2 > 0) | (build["bankfull_width_m"] > visible_m)
     build.fill(column, np.where(mapped, area_m2, np.nan), _names(layers))
     _say_extent(build, role, mapped)
 

@@ -220,6 +220,16 @@ def test_areas_are_zero_between_features_and_null_beyond(scene, role, column):
     assert assumed(basin, "200 m² overlap")
 
 
+def test_a_river_too_narrow_to_digitise_keeps_its_gravel_between_riffles(scene):
+    streams = [[(0, y + 200), (0, y)] for y in range(0, 1000, 200)]
+    scene.streams(streams, bankfull_width_m=[40.0, 31.0, 30.0, 25.0, 25.0])
+    riffles = [box(0, 90, 10, 110), box(0, 890, 5, 910)]
+    basin = scene.vector("riffles", riffles).build(outlet=(0, 0))
+    gravel_m2 = [reach_at(basin, 0, y).spawning_area_m2 for y in range(100, 1000, 200)]
+    np.testing.assert_allclose(gravel_m2, [200, 0, np.nan, np.nan, 100])
+    assert assumed(basin, "cover 0.6 of the 1.0 km")
+
+
 def test_a_crossed_polygon_is_mended(scene):
     bow = shapely.Polygon([(0, 50), (10, 70), (10, 50), (0, 70)])
     basin = river(scene).vector("riffles", [bow]).build()
