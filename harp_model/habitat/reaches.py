@@ -183,13 +183,20 @@ def _fill_quality(columns: Columns, habitat: Habitat) -> None:
 
 def _fill_rivers(columns: Columns, habitat: Habitat) -> None:
     large = columns["large"]
-    digitised = np.any([columns.given[f"{edge}_length_m"] for edge in EDGES], axis=0)
+    others = {
+        edge: share for edge, share in habitat.large_river.edge_share if edge != "armored_bank"
+    }
+    mapped = np.any([columns.given[f"{edge}_length_m"] for edge in others], axis=0)
+    digitised = mapped | columns.given["armored_bank_length_m"]
     columns.note(
-        large & ~digitised,
-        "No digitised river edges, so banks, armour and bars have the Chehalis's shares",
+        large & ~mapped,
+        "No digitised river edges, so they have the Chehalis's shares of bank and bar",
     )
-    for edge, share in habitat.large_river.edge_share:
-        columns.fill(f"{edge}_length_m", ~digitised * share * 2 * columns["stream_m"])
+    edge_m = ~mapped * 2 * columns["stream_m"]
+    columns.fill("armored_bank_length_m", edge_m * habitat.large_river.edge_share.armored_bank)
+    rest_m = np.maximum(edge_m - columns["armored_bank_length_m"], 0)
+    for edge, share in others.items():
+        columns.fill(f"{edge}_length_m", rest_m * share / max(sum(others.values()), 1e-9))
     columns.values["edges_digitised"] = digitised
     river_only = [*(f"{edge}_length_m" for edge in EDGES), "backwater_area_m2", "spawning_area_m2"]
     columns.note(

@@ -161,3 +161,10 @@ def test_fish_that_move_to_a_mainstem_with_no_habitat_are_reported():
     )
     result = harp_model.diagnose(reaches({"subbasin": "A"}), subbasins, populations="coho")
     assert any("M have no rearing habitat" in text for text in result.assumptions)
+
+
+def test_armour_alone_leaves_the_rest_of_the_edge_in_the_presets_shares():
+    river = {"bankfull_width_m": 50, "wetted_width_m": 20, "armored_bank_length_m": 500}
+    c, _ = stage_values(reaches(river))
+    natural_m2 = 1500 * 0.666 / 0.955 * (0.084 * 20 + 0.33)
+    assert c["current", "winter"] == approx(0.32 * natural_m2)
