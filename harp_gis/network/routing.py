@@ -54,7 +54,11 @@ def route(
     down = main_out[bottom]
     leaves = np.where(main_out[top] == np.arange(len(top)), -1, main_out[top])
     # Two heads that touch make no braid, unless a field says that the river divides there.
-    leaves[(divide >= 0) | (~np.isin(top, bottom) & (cost < 100 * length_m))] = -1
+    touching = (leaves >= 0) & (divide < 0) & ~np.isin(top, bottom) & (cost < 100 * length_m)
+    ledger.problem(
+        "divide", graph.node_xyz[top[touching]], "Two streams touch at their heads here."
+    )
+    leaves[(divide >= 0) | touching] = -1
     minor, bypassed = _braids(down, leaves)
 
     order = tree.upstream_first(down)

@@ -47,7 +47,7 @@ def test_length_is_conserved_area_never_falls_and_passage_never_rises(
     assert mouths(basin) == pytest.approx(np.array([MOUTH]))
     ends, starts = shapely.get_point(upper.geometry, -1), shapely.get_point(lower.geometry, 0)
     assert local(ends) == pytest.approx(local(starts), abs=1e-5)
-    assert (basin.problems.kind == "braid").sum() == braids
+    assert basin.problems.kind.isin(["braid", "divide"]).sum() == braids  # each loop is listed
 
     assert (upper.area_km2.to_numpy() <= lower.area_km2.to_numpy()).all()
     assert 0 < reaches.area_km2.max() <= 1.6 * 1.8
