@@ -132,13 +132,29 @@ def _usable_m2(build: Build, units: pd.DataFrame, period: str) -> np.ndarray:
     edge, channel, wetland = ((units["type"] == k).to_numpy() for k in (EDGE, CHANNEL, WETLAND))
     middles = shapely.buffer(shapes[edge], -build.settings["distributary_edge_m"])
     usable_m2[edge] -= shapely.area(middles)
+    is_open = ~units.restricted.to_numpy(bool)
+    channel, wetland = channel & is_open, wetland & is_open
     if wetland.any() and (period == "historical" or not channel.any()):
         usable_m2[wetland] = tidal_channel_m2(usable_m2[wetland], _allometry(build, period))
-        within, _ = shapely.STRtree(shapes[wetland]).query(shapes[channel], "dwithin", SEAM_M)
-        usable_m2[np.flatnonzero(channel)[within]] = 0
+        outside = shapely.difference(shapes[channel], _outline(build, shapes[wetland]))
+        usable_m2[channel] = shapely.area(outside)
     else:
+        drained, _ = shapely.STRtree(shapes[channel]).query(shapes[wetland], "dwithin", SEAM_M)
+        if bare_m2 := np.delete(usable_m2[wetland], drained).sum():
+            build.ledger.assume(
+                f"{bare_m2 / M2_PER_HA:,.2f} ha of tidal wetland open to fry today has no mapped "
+                "tidal channel, so it holds none. Map its channels, or set `tidal_channel_ha`."
+            )
         usable_m2[wetland] = 0
-    return usable_m2 * ~units.restricted.to_numpy(bool)
+    return usable_m2 * is_open
+
+
+def _outline(build: Build, wetlands: np.ndarray) -> shapely.Geometry:
+    """The wetlands, with the holes and narrow inlets that their channels leave filled in."""
+    half_m = build.settings["wetland_notch_m"] / 2
+    grown = shapely.buffer(wetlands, half_m, join_style="mitre")
+    closed = shapely.union(wetlands, shapely.buffer(grown, -half_m, join_style="mitre"))
+    return shapely.union_all(shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(closed))))
 
 
 def _allometry(build: Build, period: str) -> tuple[float, float]:

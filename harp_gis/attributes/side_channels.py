@@ -28,8 +28,9 @@ def add_side_channels(build: Build) -> pd.DataFrame:
     stretch = _add_multipliers(build)
     tables = [_read(build, layer) for layer in layers.side_channels]
     channels = pd.concat(tables, ignore_index=True) if any(map(len, tables)) else pd.DataFrame()
-    mapped_m = _add_current(build, channels) if len(channels) else np.full(len(build), np.nan)
+    lost_m = _add_current(build, channels) if len(channels) else np.full(len(build), np.nan)
     fill_from_field(build, "side_channel_length_m")
+    mapped_m = np.nan_to_num(build["side_channel_length_m"]) + lost_m
     if np.isnan(mapped_m).all():
         fill_from_field(build, "side_channel_length_hist_m")
     build.fill(
@@ -43,14 +44,21 @@ def add_side_channels(build: Build) -> pd.DataFrame:
 
 def _read(build: Build, layer: SideChannelLayer) -> gpd.GeoDataFrame:
     features = read_shapes(layer, build.crs, build.ledger, "lines")
+    period = read_period(features, layer, build.ledger)
+    connected = read_flag(features, layer.connected, "connected")
+    if unsaid := (np.isnan(connected) & (period != "historical")).sum():
+        build.ledger.assume(
+            f"{layer.path.name}: {unsaid:,} side channels have no `connected`, so they are taken "
+            "as connected."
+        )
     columns = {
         "source": layer.path.name,
         "feature": features.index,
         "type": "side channel",
         "habitat": "side_channel",
-        "period": read_period(features, layer, build.ledger),
+        "period": period,
         "surveyed": read_flag(features, layer.surveyed, "surveyed"),
-        "connected": read_flag(features, layer.connected, "connected") != 0,
+        "connected": connected != 0,
     }
     table = gpd.GeoDataFrame(columns, geometry=shapes_of(features), crs=build.crs)
     return table.explode(ignore_index=True) if _scattered(build, table) else table
@@ -74,7 +82,7 @@ def _steps(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _add_current(build: Build, channels: pd.DataFrame) -> np.ndarray:
-    """Fill today's length. Returns the mapped historical length, NaN if history is not mapped."""
+    """Fill today's length. Returns the length lost or cut off, NaN if history is not mapped."""
     shapes, minor = shapes_of(channels), minor_channels(build)
     channels["length_m"] = shapely.length(shapes)
     parent, channels["distance_m"] = attach(
@@ -97,6 +105,8 @@ def _add_current(build: Build, channels: pd.DataFrame) -> np.ndarray:
     today = exists & channels.connected.to_numpy()
     ratio = _imagery_ratio(build, channels.surveyed.to_numpy(), exists)
     counted_m = step_m * (ratio[channel] - _on_braid(build, shapes, channel, points)).clip(0)
+    rank = np.select([~exists, channels.surveyed == 0], [2, 1], 0)
+    counted_m[_repeated(build, shapes, rank, channel, points)] = 0
 
     def total_m(chosen: np.ndarray) -> np.ndarray:
         steps = chosen[channel] & (reach >= 0)
@@ -104,7 +114,7 @@ def _add_current(build: Build, channels: pd.DataFrame) -> np.ndarray:
 
     if exists.any():
         build.fill("side_channel_length_m", total_m(today), ", ".join(channels.source.unique()))
-    return total_m(exists | existed) if existed.any() else np.full(len(build), np.nan)
+    return total_m(~today) if existed.any() else np.full(len(build), np.nan)
 
 
 def _imagery_ratio(build: Build, surveyed: np.ndarray, exists: np.ndarray) -> np.ndarray:
@@ -121,6 +131,26 @@ def _imagery_ratio(build: Build, surveyed: np.ndarray, exists: np.ndarray) -> np
             f"set `surveyed = false` to multiply their length by {ratio:g}."
         )
     return np.where(digitised, ratio, 1.0)
+
+
+def _repeated(
+    build: Build, shapes: np.ndarray, rank: np.ndarray, channel: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    """Which steps run along a line of better (smaller) rank, and do not merely cross it."""
+    within_m = build.settings["side_channel_braid_m"]
+    strips = shapely.buffer(shapely.line_merge(shapes), within_m, cap_style="flat")
+    other, step = shapely.STRtree(points).query(strips, "intersects")
+    better = rank[other] < rank[channel[step]]
+    other, step = other[better], step[better]
+    _, pair = np.unique(channel[step] * len(shapes) + other, return_inverse=True)
+    count = np.bincount(pair)[pair]
+    step = step[(count * STEP_M > 3 * within_m) | (count == np.bincount(channel)[channel[step]])]
+    _, first = np.unique(channel[step], return_index=True)
+    message = "This side channel runs along a better-known one, and that length counts once."
+    build.ledger.problem(
+        "side_channel_repeated", shapely.get_coordinates(points[step[first]]), message
+    )
+    return step
 
 
 def _on_braid(
@@ -206,7 +236,7 @@ def _alongside(build: Build, shapes: np.ndarray) -> pd.DataFrame:
 
 
 def _from_multiplier_m(build: Build, stretch: np.ndarray, present_m: np.ndarray) -> np.ndarray:
-    """Historical side channel (m) = multiplier · main-channel length (P1 §2.1.5).
+    """Historical side channel (m) = multiplier · today's main-channel length (P1 §2.1.5).
 
     This holds for a whole stretch of river. Each reach keeps what is mapped beside it, and what
     the stretch still lacks, after its braids, goes to the reaches that have least.

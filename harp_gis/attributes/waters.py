@@ -4,6 +4,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from harp_gis.attributes.attachment import attach, report_unattached
 from harp_gis.attributes.fields import fill_from_field
@@ -24,10 +26,12 @@ from harp_model.columns import WATERS
 
 TYPES = {
     **dict.fromkeys(("marsh", "wetland", "swamp", "swampmarsh"), "marsh"),
-    **dict.fromkeys(("pond", "slough"), "pond"),
+    "pond": "pond",
+    "slough": "slough",
     **dict.fromkeys(("lake", "lakepond", "reservoir"), "lake"),
 }
 SLIVER_M2 = 1.0
+SEAM_M = 0.05  # polygons this close are one body of water
 
 
 def add_waters(build: Build) -> pd.DataFrame:
@@ -51,19 +55,29 @@ def add_waters(build: Build) -> pd.DataFrame:
     restored = today | (attached & (existed | (waters.man_made != 0) & waters.dated).to_numpy())
     area_m2 = _counted_once_m2(build, waters, _beside_rivers(build, waters), today, restored)
     source = ", ".join(waters.source.unique())
-    for suffix, counted, known in (("", today, exists.any()), ("_hist", restored, existed.any())):
-        if not known:
-            continue
-        waters[f"usable_area{suffix}_m2"] = area_m2 * counted
-        for habitat in WATERS:
-            column = f"{habitat}_area{suffix}_m2"
-            if not ((waters.habitat == "marsh") == (habitat == "marsh")).any():
-                fill_from_field(build, column)
-            chosen = counted & (waters.habitat == habitat).to_numpy()
-            total_m2 = np.bincount(waters.reach[chosen], area_m2[chosen], len(build))
-            build.fill(column, total_m2.astype(float), source)
+    marsh = waters.habitat == "marsh"
+    for habitat in WATERS:
+        now, hist = f"{habitat}_area_m2", f"{habitat}_area_hist_m2"
+        own, alike = (waters.habitat == habitat).to_numpy(), marsh == (habitat == "marsh")
+        today_m2, lost_m2 = (
+            np.bincount(waters.reach[chosen], area_m2[chosen], len(build)).astype(float)
+            for chosen in (own & today, own & restored & ~today)
+        )
+        if not (alike & exists).any():
+            fill_from_field(build, now)
+        if exists.any():
+            build.fill(now, today_m2, source)
+        if existed.any():
+            if not alike.any():
+                fill_from_field(build, hist)
+            build.fill(hist, np.nan_to_num(build[now]) + lost_m2, source)
+    if not (exists & ~marsh).any():
+        fill_from_field(build, "in_waterbody")
     if exists.any():
-        build.fill("in_waterbody", _in_waterbody(build, waters[exists]), source)
+        waters["usable_area_m2"] = area_m2 * today
+        build.fill("in_waterbody", _in_waterbody(build, waters[today]), source)
+    if existed.any():
+        waters["usable_area_hist_m2"] = area_m2 * restored
     return waters
 
 
@@ -106,19 +120,43 @@ def _split_scattered(build: Build, waters: gpd.GeoDataFrame) -> gpd.GeoDataFrame
     return waters.iloc[row].reset_index(drop=True).set_geometry(shapes, crs=build.crs)
 
 
+def _body_m2(waters: pd.DataFrame) -> np.ndarray:
+    """The area of the body of open water that each feature is part of.
+
+    What exists is sized as it is today, and what is lost as it was. Sloughs join only sloughs.
+    """
+    shapes, body_m2 = shapes_of(waters), waters.area_m2.to_numpy(copy=True)
+    period, kind = waters.period.to_numpy(), waters["type"].to_numpy()
+    one, other = shapely.STRtree(shapes).query(shapes, "dwithin", SEAM_M)
+    alike = (kind[one] == "slough") == (kind[other] == "slough")
+    exists = period != "historical"
+    for present, sized in ((exists, exists), (period != "current", ~exists)):
+        water = present & (kind != "marsh")
+        joined = alike & water[one] & water[other]
+        links = coo_array((joined[joined], (one[joined], other[joined])), (len(shapes),) * 2)
+        _, body = connected_components(links, directed=False)
+        for rows in pd.Series(body).groupby(body).indices.values():
+            if len(rows) > 1:
+                body_m2[rows[sized[rows]]] = shapely.union_all(shapes[rows]).area
+    return body_m2
+
+
 def _habitats(build: Build, waters: pd.DataFrame) -> np.ndarray:
-    """Open water is a small pond under 500 m², and a lake over 5 ha (P1 Table 2-3)."""
-    lake_m2 = build.settings["lake_m2"]
+    """Open water is a small pond under 500 m², and a lake over 5 ha (P1 Table 2-3).
+
+    A slough is never a lake.
+    """
+    lake_m2, body_m2 = build.settings["lake_m2"], _body_m2(waters)
     classes = [
         waters["type"] == "marsh",
-        waters.area_m2 > lake_m2,
-        waters.area_m2 < build.settings["small_pond_m2"],
+        (body_m2 > lake_m2) & (waters["type"] != "slough"),
+        body_m2 < build.settings["small_pond_m2"],
     ]
     habitats = np.select(classes, ["marsh", "lake", "small_pond"], "large_pond")
     if changed := ((habitats == "lake") != (waters["type"] == "lake")).sum():
         build.ledger.assume(
-            f"Open water is a lake if over {lake_m2 / 1e4:g} ha and otherwise a pond, whatever its "
-            f"label (P1 Table 2-3). This changes {changed:,} features."
+            f"Open water is a lake if over {lake_m2 / 1e4:g} ha and otherwise a pond (P1 Table "
+            f"2-3), whichever of the two it is labelled. This changes {changed:,} features."
         )
     return habitats
 

@@ -115,6 +115,24 @@ def test_historical_channels_come_from_each_island(tmp_path, keys, name, log_a):
     assert assumed(basin, f"{name} allometry")
 
 
+@pytest.mark.parametrize(("west", "cut_out"), [(1000, False), (500, False), (500, True)])
+def test_a_historical_channel_counts_outside_the_wetland(tmp_path, west, cut_out):
+    channel, wetland = box(west, -60, 4000, -40), box(0, -1000, 1000, 0)
+    shapes = [channel, wetland - channel if cut_out else wetland]
+    fields = {"type": ["tidal channel", "tidal wetland"], "period": "historical"}
+    units = coast(tmp_path).vector("estuary", shapes, **fields).build().estuary
+    assert units.usable_area_m2[units["type"] == "tidal channel"].item() == approx(60_000)
+
+
+@pytest.mark.parametrize(("restricted", "usable_ha"), [(True, 10**-2.871 * 100**1.52), (False, 1)])
+def test_only_an_open_channel_replaces_todays_allometry(tmp_path, restricted, usable_ha):
+    fields = {"type": ["tidal wetland", "tidal channel"], "restricted": [False, restricted]}
+    shapes = [box(0, -1000, 1000, 0), hectare(2000, -50)]
+    basin = coast(tmp_path).vector("estuary", shapes, **fields).build()
+    assert basin.estuary.usable_area_m2.sum() == approx(usable_ha * 1e4)
+    assert bool(assumed(basin, "100.00 ha of tidal wetland")) != restricted
+
+
 def test_typed_areas(tmp_path):
     areas = {"distributary_edge_ha": 8.9, "tidal_channel_ha": 35.8}  # P1 Table 4-4
     coast(tmp_path).build(estuary=areas).write(tmp_path / "reaches.gpkg")

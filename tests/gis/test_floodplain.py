@@ -150,6 +150,59 @@ def test_a_side_channel_that_is_a_braid_counts_once(tmp_path, surveyed, length_m
     assert "side_channel_length_hist_m" not in basin.reaches
 
 
+@pytest.mark.parametrize(
+    ("types", "periods", "habitats"),
+    [
+        ("lake", "current", ["lake", "lake"]),
+        ("pond", ["both", "historical"], ["large_pond", "lake"]),
+        ("lake", ["current", "historical"], ["large_pond"] * 2),
+        (["lake", "marsh"], "current", ["large_pond", "marsh"]),
+        ("slough", "current", ["large_pond"] * 2),
+    ],
+)
+def test_touching_water_is_sized_as_one(tmp_path, types, periods, habitats):
+    shapes = [box(25, 0, 225, 200), box(25, 200, 225, 400)]
+    basin = built(river(tmp_path).vector("floodplain", shapes, type=types, period=periods))
+    assert basin.floodplain.habitat.tolist() == habitats
+
+
+@pytest.mark.parametrize("typed", [False, True])
+def test_lost_features_add_to_todays_fields(tmp_path, typed):
+    today = {"marsh_area_m2": 20_000.0, "large_pond_area_m2": 5000.0, "side_channel_length_m": 500}
+    prefix = "my_" * typed
+    scene = river(tmp_path, **{prefix + name: [value] for name, value in today.items()})
+    scene.vector("floodplain", [box(25, 0, 125, 100)], type="marsh", period="historical")
+    scene.vector("side_channels", [LineString([(50, 100), (50, 400)])], period="historical")
+    keys = {"attributes": {name: prefix + name for name in today}} if typed else {}
+    columns = ["marsh_area_hist_m2", "large_pond_area_hist_m2", "side_channel_length_hist_m"]
+    assert built(scene, **keys).reaches[columns].sum().tolist() == approx([30_000, 5000, 800])
+
+
+@pytest.mark.parametrize(("kind", "share"), [("marsh", 0.5), ("pond", 0)])
+def test_only_connected_open_water_sets_in_waterbody(tmp_path, kind, share):
+    scene = river(tmp_path, width=5.0, in_waterbody=[0.5])
+    scene.vector("floodplain", [box(-50, 0, 50, 400)], type=kind, connected=[kind == "marsh"])
+    assert built(scene).reaches.in_waterbody.tolist() == approx([share] * 10)
+
+
+@pytest.mark.parametrize(
+    ("line", "period", "now_m", "hist_m", "listed"),
+    [
+        ([(55, 100), (55, 500)], "historical", 300, 400, 1),
+        ([(55, 100), (55, 500)], "both", 547, 547, 1),
+        ([(30, 200), (130, 200)], "historical", 300, 400, 0),
+    ],
+)
+def test_overlapping_side_channels_count_once(tmp_path, line, period, now_m, hist_m, listed):
+    lines = [LineString(line), LineString([(50, 100), (50, 400)])]
+    fields = {"period": [period, "current"], "surveyed": [False, True]}
+    basin = built(river(tmp_path).vector("side_channels", lines, **fields))
+    assert basin.reaches.side_channel_length_m.sum() == approx(now_m)
+    assert basin.reaches.side_channel_length_hist_m.sum() == approx(hist_m)
+    assert len(problems(basin, "side_channel_repeated")) == listed
+    assert assumed(basin, "taken as connected")
+
+
 def test_multipliers_follow_the_river_and_not_its_tributaries(tmp_path):
     lines = [[(30, 0), (30, 1200)], [(30, 1200), (30, 1620)], [(900, 0), (900, 500)]]
     scene = river(tmp_path, [(120, 1000), (0, 1000)]).vector(
