@@ -10,13 +10,17 @@ if TYPE_CHECKING:
     from harp_gis.geopackage import Basin, read_basin
     from harp_gis.network.graph import RiverNetwork
     from harp_gis.pipeline import build_reaches
+    from harp_gis.survey.check import check_basin
+    from harp_gis.survey.init import init_basin
 
 __all__ = [
     "Basin",
     "InputError",
     "RiverNetwork",
     "build_reaches",
+    "check_basin",
     "demo",
+    "init_basin",
     "read_basin",
     "run",
     "sample_basin",
@@ -28,7 +32,9 @@ __getattr__ = lazy_attributes(
         "Basin": "harp_gis.geopackage",
         "RiverNetwork": "harp_gis.network.graph",
         "build_reaches": "harp_gis.pipeline",
+        "check_basin": "harp_gis.survey.check",
         "demo": "harp_gis.app.workflows",
+        "init_basin": "harp_gis.survey.init",
         "read_basin": "harp_gis.geopackage",
         "run": "harp_gis.app.workflows",
         "sample_basin": "harp_gis.app.workflows",

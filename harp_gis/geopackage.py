@@ -10,12 +10,19 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataSourceError
 
+from harp_gis.export import write_geopackage
 from harp_gis.network.graph import RiverNetwork
 from harp_model.errors import InputError
-from harp_model.files import PathLike, require_file, staged
+from harp_model.files import PathLike, require_file
 
 FORMAT_VERSION = 1
-GEOMETRY_TYPES = {"reaches": "LineString", "barriers": "Point", "problems": "Point"}
+SIDE_CHANNELS = "side_channels"
+GEOMETRY_TYPES = {
+    SIDE_CHANNELS: "MultiLineString",
+    "reaches": "LineString",
+    **dict.fromkeys(("barriers", "problems"), "Point"),
+    **dict.fromkeys(("subbasins", "floodplain", "estuary"), "MultiPolygon"),
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -54,6 +61,11 @@ class Basin:
         """Every default and guess of the spatial analysis, in words."""
         return list(recorded(self, "assumption").values())
 
+    @property
+    def carried_fields(self) -> dict[str, str]:
+        """The streams' own fields: each one's name in `reaches`, and its name in their file."""
+        return recorded(self, "field")
+
     @cached_property
     def network(self) -> RiverNetwork:
         """The reaches as a tree to query."""
@@ -61,18 +73,11 @@ class Basin:
 
     def write(self, path: PathLike) -> None:
         """Write all layers to a GeoPackage. An old file is replaced only by a complete one."""
-        path = Path(path)
-        if path.suffix.lower() != ".gpkg":
-            raise InputError(f"{path} is not a GeoPackage's name. End it with .gpkg.")
-        with staged(path.parent) as scratch:
-            for name in (field.name for field in fields(self)):
-                pyogrio.write_dataframe(
-                    getattr(self, name),
-                    scratch / path.name,
-                    layer=name,
-                    geometry_type=GEOMETRY_TYPES.get(name),
-                    dataset_options={"VERSION": "1.2"},  # newer ones make older QGIS warn
-                )
+        layers = {field.name: getattr(self, field.name) for field in fields(self)}
+        # ArcGIS reads no layer that mixes lines and polygons.
+        is_line = self.floodplain.geom_type.str.contains("Line").to_numpy(bool)
+        layers |= {"floodplain": self.floodplain[~is_line], SIDE_CHANNELS: self.floodplain[is_line]}
+        write_geopackage(layers, Path(path), GEOMETRY_TYPES)
 
 
 def recorded(basin: Basin, kind: str) -> dict[str, str]:
@@ -90,8 +95,11 @@ def read_basin(path: PathLike) -> Basin:
         present = set()
     names = [field.name for field in fields(Basin)]
     if "provenance" in present:
-        provenance = pyogrio.read_dataframe(path, layer="provenance").set_index("name")
-        found = str(provenance["value"].get("format_version"))
+        provenance = pyogrio.read_dataframe(path, layer="provenance").reindex(
+            columns=["kind", "name", "value"]
+        )
+        rows = provenance[(provenance.kind == "format") & (provenance["name"] == "format_version")]
+        found = str(next(iter(rows["value"]), "unknown"))
         if not found.isdigit() or int(found) > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {found}, and this release reads up to "
@@ -101,7 +109,13 @@ def read_basin(path: PathLike) -> Basin:
         absent = ", ".join(name for name in names if name not in present)
         raise InputError(f"{path} lacks the layers {absent}. Make it with `harp reaches`.")
     layers = {name: pyogrio.read_dataframe(path, layer=name) for name in names}
-    layers["reaches"]["downstream_id"] = layers["reaches"]["downstream_id"].astype("Int64")
+    if SIDE_CHANNELS in present and len(lines := pyogrio.read_dataframe(path, layer=SIDE_CHANNELS)):
+        layers["floodplain"] = pd.concat([layers["floodplain"], lines], ignore_index=True)
+    for table in layers.values():
+        for name in table.columns.intersection(["reach_id", "downstream_id"]):
+            table[name] = table[name].astype(
+                "Int64" if table[name].hasnans or name != "reach_id" else "int64"
+            )
     for name, table in layers.items():
         table.attrs["origin"] = f"{path}, layer {name}"
     return Basin(**layers)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from importlib.metadata import version
 from pathlib import Path
 
@@ -9,8 +10,10 @@ import geopandas as gpd
 import pandas as pd
 
 from harp_gis.build import Build
+from harp_gis.export import safe_names
 from harp_gis.geopackage import FORMAT_VERSION, Basin
-from harp_model.columns import column_of
+from harp_model.cells import labels
+from harp_model.columns import COLUMNS, column_of
 
 MOST_HASHED_BYTES = 2e9
 
@@ -34,23 +37,42 @@ def finish(build: Build) -> Basin:
             definition is not None and definition.kind == "flag"
         )
         table[name] = pd.Series(build[name]).astype("Int32") if is_flag else build[name]
-    reaches = gpd.GeoDataFrame(table, geometry=build.geometries, crs=build.crs)
+    own, names = _own_fields(build, table)
+    reaches = gpd.GeoDataFrame(table.join(own), geometry=build.geometries, crs=build.crs)
     return Basin(
         reaches=reaches,
         barriers=build.layers["barriers"],
         subbasins=build.layers["subbasins"],
-        floodplain=build.layers.get("floodplain", _nothing(build)),
-        estuary=build.layers.get("estuary", _nothing(build)),
+        floodplain=build.layers["floodplain"],
+        estuary=build.layers["estuary"],
         problems=build.ledger.problems(build.crs),
-        provenance=_provenance(build, list(table)),
+        provenance=_provenance(build, list(table), names),
     )
 
 
-def _nothing(build: Build) -> gpd.GeoDataFrame:
-    return gpd.GeoDataFrame(geometry=gpd.GeoSeries([]), crs=build.crs)
+def _own_fields(build: Build, ours: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The streams' fields at the middle of each reach, under names that cannot pass for ours.
+
+    Also gives each new name's original. A field that one of our columns repeats is left out.
+    """
+    fields = pd.DataFrame(build.streams).drop(
+        columns=[
+            build.streams.active_geometry_name,
+            *(n for n in build.streams if re.fullmatch("_[a-z_]+", str(n))),
+        ]
+    )
+    fields = fields.iloc[build.segments.feature_at(0.5)].reset_index(drop=True)
+    repeats = [
+        n
+        for n in fields.columns.intersection(ours.columns)
+        if labels(fields[n]).equals(labels(ours[n]))
+    ]
+    fields = fields.drop(columns=repeats)
+    names = safe_names(fields.columns, [*ours, *COLUMNS, *(name[:10] for name in COLUMNS)])
+    return fields.set_axis(names, axis=1), dict(zip(names, map(str, fields.columns), strict=True))
 
 
-def _provenance(build: Build, columns: list[str]) -> pd.DataFrame:
+def _provenance(build: Build, columns: list[str], own: dict[str, str]) -> pd.DataFrame:
     config, ledger = build.config, build.ledger
     rows = [
         ("format", "format_version", str(FORMAT_VERSION)),
@@ -69,6 +91,7 @@ def _provenance(build: Build, columns: list[str]) -> pd.DataFrame:
     rows += [
         ("column", name, "; ".join(ledger.sources.get(name, ["no source"]))) for name in columns
     ]
+    rows += [("field", name, original) for name, original in own.items()]
     rows += [("assumption", str(n), text) for n, text in enumerate(ledger.assumptions, start=1)]
     return pd.DataFrame(rows, columns=["kind", "name", "value"])
 

@@ -37,6 +37,8 @@ class BasinLike(Protocol):
     @property
     def populations(self) -> list[str]: ...
     @property
+    def carried_fields(self) -> dict[str, str]: ...
+    @property
     def assumptions(self) -> list[str]: ...
 
 
@@ -69,7 +71,8 @@ def open_study(
     if isinstance(source, pd.DataFrame | str | PathLike):
         table = as_table(source)
     else:
-        table, assumptions = source.reaches, list(source.assumptions)
+        table = source.reaches.drop(columns=list(source.carried_fields), errors="ignore")
+        assumptions = list(source.assumptions)
         subbasins = source.subbasins if subbasins is None else subbasins
         parameters = source.parameters if parameters is None else parameters
         populations = populations or source.populations

@@ -1,3 +1,4 @@
+import subprocess
 import sys
 
 import geopandas as gpd
@@ -86,3 +87,51 @@ def test_each_model_command_takes_what_the_last_one_wrote(harp, sample, tmp_path
     assert again.spawners.to_numpy() == pytest.approx(first.spawners.to_numpy())
     assert harp("sensitivity", gpkg, *options, "-o", out)[0] == 0
     assert pd.read_csv(out / "sensitivity.csv").spawners[0] == pytest.approx(first.spawners[0])
+
+
+def test_inputs_are_never_overwritten(harp, tmp_path):
+    reaches, subbasins = tmp_path / "table.csv", tmp_path / "subbasins.csv"
+    reaches.write_text("subbasin,length_m,slope,wetted_width_m\nA,900,0.01,4\n")
+    subbasins.write_text("subbasin,area_km2\nA,12\n")
+    status, _, err = harp("diagnose", reaches, "--subbasins", subbasins, "-o", tmp_path)
+    assert status == 2 and "subbasins.csv is an input" in err
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["subbasins.csv", "table.csv"]
+    assert subbasins.read_text() == "subbasin,area_km2\nA,12\n"
+
+    assert harp("diagnose", reaches, "-o", tmp_path / "out")[0] == 0
+    stages = tmp_path / "out" / "stages.csv"
+    before = stages.read_bytes()
+    assert harp("lifecycle", stages, "--population", "coho", "-o", tmp_path / "out")[0] == 0
+    assert stages.read_bytes() == before
+
+
+def test_a_run_killed_while_writing_leaves_the_last_results(harp, tmp_path):
+    table = tmp_path / "table.csv"
+    table.write_text("length_m,slope,wetted_width_m\n900,0.01,4\n")
+    assert harp("diagnose", table, "-o", tmp_path / "out")[0] == 0
+    before = {file.name: file.read_bytes() for file in (tmp_path / "out").iterdir()}
+    table.write_text("length_m,slope,wetted_width_m\n5000,0.01,4\n")
+    die_on_third_table = (
+        "import os, harp_model.results as r, harp_gis.app.cli as cli; write, seen = "
+        "r.write_table, []\n"
+        "r.write_table = lambda *a: os._exit(9) if len(seen) == 2 else seen.append(write(*a))\n"
+        "cli.main()"
+    )
+    killed = subprocess.run(
+        [sys.executable, "-c", die_on_third_table, "diagnose", table, "-o", tmp_path / "out"],
+        capture_output=True,
+    )
+    assert killed.returncode == 9
+    assert {f.name: f.read_bytes() for f in (tmp_path / "out").iterdir() if f.is_file()} == before
+
+
+def test_init_check_and_reaches_in_a_row(harp, tmp_path):
+    line = gpd.GeoSeries([shapely.LineString([(500000, 5e6), (500900, 5e6)])], crs=26910)
+    line.to_file(tmp_path / "streams.gpkg")
+    assert harp("init", tmp_path)[0] == 0
+    assert harp("init", tmp_path)[0] == 2
+    assert harp("check", tmp_path / "basin.toml")[0] == 0
+    assert harp("reaches", tmp_path / "basin.toml", "-o", tmp_path / "out")[0] == 0
+    (tmp_path / "basin.toml").write_text('[layers]\nstreams = "a.shp"\ndem = "b.tif"\n')
+    status, out, _ = harp("check", tmp_path / "basin.toml")
+    assert status == 2 and "a.shp" in out and "b.tif" in out

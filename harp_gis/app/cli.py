@@ -5,13 +5,14 @@ The packages load on first use, so that `--help` does not wait for them.
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import harp_gis
 import harp_model
 from harp_gis.app import terminal
+from harp_gis.app.outputs import output_folder
 
 app = typer.Typer(
     help="Which restoration action, in which place, brings back the most salmon?",
@@ -57,12 +58,45 @@ def run(
 
 
 @app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="A folder of raw layers.")],
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="Where to write; by default FOLDER.")
+    ] = None,
+) -> None:
+    """Recognise the layers in a folder, and write a commented basin.toml."""
+    path = harp_gis.init_basin(folder, out)
+    terminal.console().print(path.read_text(encoding="utf-8"), soft_wrap=True, end="")
+    terminal.show_written(path)
+    terminal.console().print("Read its guesses, then run `harp check` on it.")
+
+
+@app.command()
+def check(
+    basin: BasinFile,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="Also write check.csv here.")
+    ] = None,
+) -> None:
+    """Report every problem with a basin's inputs at once, without running it."""
+    findings = harp_gis.check_basin(basin)
+    if out is not None:
+        with output_folder(out, [basin]) as scratch:
+            _write(findings, scratch / "check.csv")
+    terminal.show_findings(findings)
+    if (findings.severity == "error").any():
+        raise typer.Exit(2)
+
+
+@app.command()
 def reaches(basin: BasinFile, out: Out = OUT) -> None:
     """Cut streams into reaches, and derive their attributes."""
-    with terminal.steps() as step:
+    from harp_gis.app.workflows import input_files
+
+    with terminal.steps() as step, output_folder(out, input_files(basin)) as scratch:
         result = harp_gis.build_reaches(basin, progress=step)
         step("Writing")
-        result.write(out / "reaches.gpkg")
+        result.write(scratch / "reaches.gpkg")
     terminal.show_basin(result)
     terminal.show_assumptions(result.assumptions)
     terminal.show_written(out / "reaches.gpkg")
@@ -77,14 +111,12 @@ def diagnose(
     populations: Populations = None,
 ) -> None:
     """Find the spawners that each restoration action would give."""
-    from harp_gis.app.workflows import read_reaches
-
-    with terminal.steps() as step:
+    with terminal.steps() as step, output_folder(out, [reaches, subbasins]) as scratch:
         step("Life cycles")
         result = harp_model.diagnose(
-            read_reaches(reaches), subbasins, parameters=parameters, populations=populations
+            *_tables(reaches, subbasins), parameters=parameters, populations=populations
         )
-        result.write(out)
+        result.write(scratch)
     terminal.show_diagnosis(result)
     terminal.show_written(out)
 
@@ -98,11 +130,18 @@ def lifecycle(
     populations: Populations = None,
 ) -> None:
     """Run the life cycles on given capacities and productivities."""
-    from harp_gis.app.workflows import read_subbasins
-
-    table = None if subbasins is None else read_subbasins(subbasins)
-    result = harp_model.run_lifecycle(stages, table, parameters=parameters, populations=populations)
-    result.write(out)
+    if stages.is_dir() and out.is_dir() and out.samefile(stages):
+        raise harp_model.InputError(
+            f"Results in {out} would pass for scenarios. Choose another -o."
+        )
+    with output_folder(out, [stages, subbasins]) as scratch:
+        table = _tables(None, subbasins)[1]
+        result = harp_model.run_lifecycle(
+            stages, table, parameters=parameters, populations=populations
+        )
+        result.write(scratch)
+        if (out / "stages.csv").resolve() == stages.resolve():
+            (scratch / "stages.csv").unlink()
     terminal.show_diagnosis(result)
     terminal.show_written(out)
 
@@ -117,16 +156,14 @@ def sensitivity(
     steps: Annotated[int, typer.Option(help="Steps from current to historical.")] = 10,
 ) -> None:
     """Move one capacity or productivity at a time from current to historical."""
-    from harp_gis.app.workflows import read_reaches, write_csv
-
-    table = harp_model.sensitivity(
-        read_reaches(reaches),
-        subbasins,
-        parameters=parameters,
-        populations=populations,
-        steps=steps,
-    )
-    write_csv(table, out / "sensitivity.csv")
+    with output_folder(out, [reaches, subbasins]) as scratch:
+        table = harp_model.sensitivity(
+            *_tables(reaches, subbasins),
+            parameters=parameters,
+            populations=populations,
+            steps=steps,
+        )
+        _write(table, scratch / "sensitivity.csv")
     formats = {"parameter_change_pct": "+.1f", "spawners": ",.1f", "change_pct": "+.1f"}
     terminal.show_table(
         "At the historical value", table[table.fraction == 1].drop(columns="fraction"), formats
@@ -144,16 +181,30 @@ def calibrate(
     parameters: Parameters = None,
 ) -> None:
     """Fit maturation, marine survival and other unknowns, and write a parameter file."""
-    from harp_gis.app.workflows import read_reaches
-
-    with terminal.steps() as step:
+    with (
+        terminal.steps() as step,
+        output_folder(out, [reaches, subbasins, targets, parameters]) as scratch,
+    ):
         step("Calibrating")
-        table = None if reaches is None else read_reaches(reaches)
-        result = harp_model.calibrate(table, subbasins, targets=targets, parameters=parameters)
-        result.write(out)
+        result = harp_model.calibrate(
+            *_tables(reaches, subbasins), targets=targets, parameters=parameters
+        )
+        result.write(scratch)
     terminal.show_table("Calibration", result.fit, {"observed": ".4g", "modelled": ".4g"})
     terminal.show_assumptions(result.assumptions)
     terminal.show_written(out / "parameters.toml")
+
+
+def _tables(reaches: Path | None, subbasins: Path | None) -> tuple[Any, Any]:
+    from harp_gis.app.workflows import read_reaches, read_subbasins
+
+    return reaches and read_reaches(reaches), subbasins and read_subbasins(subbasins)
+
+
+def _write(table: Any, path: Path) -> None:
+    from harp_model.tables import write_table
+
+    write_table(table, path)
 
 
 def main() -> None:
@@ -165,4 +216,10 @@ def main() -> None:
         app(prog_name="harp")
     except harp_model.InputError as error:
         print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print(
+            "Error: memory ran out. Use a coarser DEM, a smaller basin or fewer replicates.",
+            file=sys.stderr,
+        )
         sys.exit(2)

@@ -104,6 +104,18 @@ def show_diagnosis(diagnosis: "Diagnosis") -> None:
     show_assumptions(diagnosis.assumptions)
 
 
+def show_findings(findings: "DataFrame") -> None:
+    """Print what `harp check` found, errors last, where they are seen."""
+    output, errors = console(), findings.severity == "error"
+    for row in findings.iloc[errors.argsort(kind="stable")].itertuples():
+        label = Text(f"{row.severity}: ", style="bold red" if row.severity == "error" else "dim")
+        output.print(
+            label + Text(f"[{row.layer}] " * bool(row.layer) + row.message), soft_wrap=True
+        )
+    verdict = f"Errors to fix: {errors.sum()}." if errors.any() else "No errors."
+    output.print(f"\n{verdict}", style="bold")
+
+
 def show_written(path: Path) -> None:
     """Say where the results are."""
     console().print(f"\nWritten to {path}", soft_wrap=True)

@@ -6,15 +6,16 @@ from pathlib import Path
 import pandas as pd
 
 import harp_gis
+from harp_gis.app.outputs import output_folder
 from harp_gis.basin import read_config
 from harp_gis.geopackage import Basin, read_basin
 from harp_gis.pipeline import Progress, build_reaches
 from harp_model.diagnostics import diagnose
-from harp_model.files import PathLike, staged
+from harp_model.files import PathLike
 from harp_model.parameters.load import ParameterSource, choose_populations, load_parameters
 from harp_model.results import Diagnosis
 from harp_model.study import Names
-from harp_model.tables import read_table, write_table
+from harp_model.tables import read_table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +49,7 @@ def run(
     config = read_config(basin_toml)
     parameters = load_parameters(config.parameters if parameters is None else parameters)
     choose_populations(parameters, populations or config.populations)
-    with staged(out) as scratch:
+    with output_folder(out, input_files(basin_toml)) as scratch:
         basin = build_reaches(basin_toml, progress=progress)
         basin.reaches.attrs["origin"] = str(basin_toml)
         step("Life cycles")
@@ -75,7 +76,7 @@ def read_subbasins(path: Path) -> pd.DataFrame:
     return source.subbasins if isinstance(source, Basin) else source
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write one table, replacing an old file only with a whole one."""
-    with staged(path.parent) as scratch:
-        write_table(table, scratch / path.name)
+def input_files(basin_toml: PathLike) -> list[Path]:
+    """The files that a basin is made from."""
+    config = read_config(basin_toml)
+    return [Path(basin_toml), *(layer.path for _, layers in config.layers for layer in layers)]
