@@ -16,7 +16,7 @@ from harp_gis.options.temperature import TemperatureLayers
 from harp_gis.settings import Settings, load_settings
 from harp_model.columns import COLUMNS, column_of
 from harp_model.errors import InputError, suggestion
-from harp_model.files import PathLike, Strict, read_toml, require_file, validated
+from harp_model.files import PathLike, Strict, locate, read_toml, require_file, validated
 
 FORMAT_VERSION = 1
 
@@ -100,17 +100,23 @@ def read_config(path: PathLike) -> BasinConfig:
             f"{FORMAT_VERSION}. Upgrade HARP for Python."
         )
     data.setdefault("name", path.resolve().parent.name or "basin")
+    faults: list[str] = []
     if isinstance(data.get("layers"), dict):
         data["layers"] = {
-            role: [_located(table, path.parent) for table in as_tables(entry)]
+            role: [_located(table, path, faults) for table in as_tables(entry)]
             for role, entry in data["layers"].items()
         }
+    if faults:
+        raise InputError("\n".join(faults))
     if str(data.get("parameters")).lower().endswith(".toml"):
-        data["parameters"] = str(path.parent / data["parameters"])
+        data["parameters"] = str(locate(data["parameters"], path))
     return validated(BasinConfig, data, path)
 
 
-def _located(table: Any, folder: Path) -> Any:
+def _located(table: Any, source: Path, faults: list[str]) -> Any:
     if isinstance(table, dict) and isinstance(table.get("path"), str):
-        return table | {"path": folder / Path(table["path"]).expanduser()}
+        try:
+            return table | {"path": locate(table["path"], source)}
+        except InputError as error:
+            faults.append(str(error))
     return table

@@ -14,6 +14,7 @@ BLANKS = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "<n
 NO_DATA = (-9999.0, -9998.0)
 YES = ("1", "true", "t", "yes", "y")
 NO = ("0", "false", "f", "no", "n")
+_GAP = "[ \xa0\u2009\u202f'’]"  # between thousands
 
 
 def origin_of(table: pd.DataFrame, default: str = "the table") -> str:
@@ -21,15 +22,20 @@ def origin_of(table: pd.DataFrame, default: str = "the table") -> str:
     return str(table.attrs.get("origin", default))
 
 
+def folded(field: object) -> str:
+    """A field's name in lower case, with underscores for spaces."""
+    return "_".join(str(field).lower().split())
+
+
 def find_column(table: pd.DataFrame, names: Iterable[str]) -> str | None:
     """The first of `names` in the table, in any case, whole or cut to a shapefile's ten letters."""
-    folded = {str(column).lower(): column for column in reversed(table.columns)}
+    fields = {folded(column): column for column in reversed(table.columns)}
     for name in names:
         if name in table.columns:
             return name
-        for form in (name.lower(), name.lower()[:10]):
-            if form in folded:
-                return folded[form]
+        for form in (folded(name), folded(name)[:10]):
+            if form in fields:
+                return fields[form]
     return None
 
 
@@ -52,8 +58,9 @@ def refuse_cells(table: pd.DataFrame, column: str, bad: NDArray[np.bool_], fix: 
 
 
 def labels(values: pd.Series) -> pd.Series:
-    """Cells as trimmed text, with 7.0 as '7' and nulls as ''."""
+    """Cells as trimmed text, with plain spaces, 7.0 as '7' and nulls as ''."""
     text = values.astype(object).where(values.notna(), "").astype(str).str.strip()
+    text = text.str.replace("[ ]*[\t\r\n\xa0\u202f]+[ ]*", " ", regex=True)
     if pd.api.types.is_numeric_dtype(values) or values.dtype == object:
         text = text.str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
     return text
@@ -65,7 +72,9 @@ def numbers(table: pd.DataFrame, column: str, *, percent: float = 0.01) -> Float
     if pd.api.types.is_numeric_dtype(values):
         result = values.to_numpy(dtype=float, na_value=np.nan)
     else:
-        text = labels(values).str.replace("−", "-")
+        text = labels(values).str.replace("[−–]", "-", regex=True)
+        grouped = text.str.fullmatch(f"-?[1-9][0-9]{{0,2}}({_GAP}[0-9]{{3}})+([.][0-9]+)?")
+        text = text.mask(grouped, text[grouped].str.replace(_GAP, "", regex=True))
         parsed = pd.to_numeric(text.str.removesuffix("%").str.strip(), errors="coerce")
         result = parsed.to_numpy(dtype=float, na_value=np.nan)
         blank = text.str.lower().isin(BLANKS).to_numpy()

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from harp_model.cells import BLANKS, find_column, flags, labels, numbers, refuse_cells
+from harp_model.cells import BLANKS, find_column, flags, folded, labels, numbers, refuse_cells
 
 
 @dataclass(frozen=True)
@@ -82,12 +82,12 @@ def column_of(name: str) -> Column | None:
 def field_of(table: pd.DataFrame, name: str) -> str | None:
     """The table's field for a reach column. A name cut to ten letters must fit no other."""
     field = find_column(table, [name])
-    return None if field and field.lower() != name and field.lower() in _AMBIGUOUS else field
+    return None if field and folded(field) != name and folded(field) in _AMBIGUOUS else field
 
 
 def range_columns(table: pd.DataFrame) -> list[str]:
     """The `<population>_spawning` and `<population>_rearing` columns that a table has."""
-    names = (_CUT_RANGES.get(name, name) for name in (str(field).lower() for field in table))
+    names = (_CUT_RANGES.get(name, name) for name in map(folded, table.columns))
     return [name for name in names if name not in COLUMNS and column_of(name)]
 
 

@@ -1,9 +1,10 @@
 """Text and TOML in, and whole files out."""
 
 import os
+import re
 import shutil
 import tempfile
-import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,10 +12,14 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from harp_model.errors import InputError, suggestion
+from harp_model.errors import InputError, listing, suggestion
+from harp_model.text import decode, parse_toml, read_bytes
 
 PathLike = str | os.PathLike[str]
 Model = TypeVar("Model", bound=BaseModel)
+
+# TOML reads "data\new\tiles" as holding a new line and a tab, which no path does.
+_UNESCAPED = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r"})
 
 
 class Strict(BaseModel):
@@ -26,9 +31,11 @@ class Strict(BaseModel):
 def require_file(path: PathLike) -> Path:
     """The path, or an error that offers a neighbour with a similar name."""
     path = Path(path)
-    if path.exists():
+    if os.path.exists(path):
         return path
-    hint = suggestion(path.name, sorted(os.listdir(path.parent))) if path.parent.is_dir() else ""
+    hint = (
+        suggestion(path.name, sorted(os.listdir(path.parent))) if os.path.isdir(path.parent) else ""
+    )
     fix = hint if hint.startswith("Did") else "Check the path."
     raise InputError(f"{path} does not exist. {fix}")
 
@@ -36,10 +43,39 @@ def require_file(path: PathLike) -> Path:
 def read_toml(path: PathLike) -> dict[str, Any]:
     """Parse a TOML file."""
     path = require_file(path)
+    return parse_toml(decode(read_bytes(path), path), path)
+
+
+def locate(written: str, source: Path) -> Path:
+    """The file that the TOML file `source` means by a path, which may be written as on Windows."""
+    text = written.translate(_UNESCAPED).strip()
+    if os.name != "nt" and re.match(r"[A-Za-z]:[\\/]|\\", text):
+        raise InputError(
+            f"{source}: '{text}' is on a Windows drive or share, which this computer does not "
+            f"have. Give the path from the folder of {source.name}, such as data/streams.shp."
+        )
+    path = source.parent / os.path.expanduser(text.replace("\\", "/"))
+    return _in_any_case(path, source)
+
+
+def _in_any_case(path: Path, source: Path) -> Path:
+    if os.path.exists(path) or path.parent == path:
+        return path
+    folder = _in_any_case(path.parent, source)
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, OSError) as error:
-        raise InputError(f"{path} is not a readable TOML file: {error}.") from None
+        names = sorted(name for name in os.listdir(folder) if _folded(name) == _folded(path.name))
+    except (OSError, ValueError):
+        names = []
+    if len(names) > 1 and path.name not in names:
+        raise InputError(
+            f"{source}: '{path.name}' could be any of {listing(names)} in {folder}. "
+            "Write it in the same letter case as the one you mean."
+        )
+    return folder / (names[0] if len(names) == 1 else path.name)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -28,7 +28,7 @@ WORDS = {
     "open": ("passable", "open", "not a barrier", "no barrier", "non-barrier"),
     "blocked": ("barrier", "blocked", "impassable", "total", "complete", "total barrier"),
     "partial": ("partial", "partial barrier", "partially passable"),
-    "unknown": ("", "unknown", "unk", "?", "-", "potential", "null", "<null>", "nan"),
+    "unknown": ("", "unknown", "unk", "?", "-", "potential", "null", "<null>", "nan", "#n/a"),
     "not applicable": ("na", "n/a", "not applicable"),
 }
 
@@ -49,7 +49,7 @@ def read_ratings(table: pd.DataFrame, layer: BarrierLayer, settings: Settings) -
     else:
         field = _rating_field(table, layer)
     text = labels(table[field])
-    words = text.str.lower()
+    words = text.str.lower().str.replace("[−–—]", "-", regex=True).str.split().str.join(" ")
     value = pd.to_numeric(words.str.removesuffix("%").str.strip(), errors="coerce").to_numpy(float)
     kind = (
         words.map({word: kind for kind, forms in WORDS.items() for word in forms})
