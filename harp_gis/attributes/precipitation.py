@@ -4,10 +4,12 @@ import numpy as np
 
 from harp_gis.attributes.fields import fill_from_field
 from harp_gis.build import Build
-from harp_gis.layers.rasters import Raster, open_raster
+from harp_gis.layers.precipitation import open_precipitation
+from harp_gis.layers.rasters import Raster
 from harp_model.errors import InputError
 
 PRECIPITATION_ON_EARTH_CM = (5.0, 1500.0)
+WETTEST_MONTH_CM = 100.0  # ours: a total below this could be one month of a wet coast
 FULL_COVER = 0.99
 
 
@@ -15,7 +17,7 @@ def add_precipitation(build: Build) -> None:
     """Fill `precip_cm`: mean annual precipitation over each reach's drainage."""
     layers = build.config.layers.precipitation
     if layers and build.missing("precip_cm").any():
-        raster = open_raster(layers, build.crs, build.ledger, unit="cm")
+        raster, is_annual = open_precipitation(layers, build.crs, build.ledger)
         if build.catchments is not None:
             cells = raster.read(build.catchments.dem.grid)
             precip_cm, method = build.upstream_mean(cells), "upstream mean"
@@ -23,20 +25,33 @@ def add_precipitation(build: Build) -> None:
         else:
             precip_cm, covered = _along_streams(build, raster)
             method = "mean along the streams above"
-        low_cm, high_cm = PRECIPITATION_ON_EARTH_CM
-        if np.isnan(precip_cm).all():
-            raise InputError(f"{raster.name} does not cover the basin. Check its extent and CRS.")
-        if not low_cm <= np.nanmedian(precip_cm) <= high_cm:
-            raise InputError(
-                f"{raster.name} gives {np.nanmedian(precip_cm):,.1f} cm a year. Check that it is "
-                "an annual total, and set `units` for it in basin.toml."
-            )
+        _check(build, raster.name, precip_cm, is_annual)
         build.fill("precip_cm", precip_cm, f"{method} of {raster.name}")
         if covered < FULL_COVER:
             build.ledger.assume(
                 f"{raster.name} covers {covered:.0%} of the basin; its means are of that part."
             )
     fill_from_field(build, "precip_cm")
+
+
+def _check(build: Build, name: str, precip_cm: np.ndarray, is_annual: bool) -> None:
+    """Refuse totals that no year has, or that could be a month's."""
+    if np.isnan(precip_cm).all():
+        raise InputError(f"{name} does not cover the basin. Check its extent and CRS.")
+    median_cm, (low_cm, high_cm) = np.nanmedian(precip_cm), PRECIPITATION_ON_EARTH_CM
+    if not low_cm <= median_cm <= high_cm:
+        raise InputError(
+            f"{name} gives {median_cm:,.1f} cm a year. Check that it is an annual total, and set "
+            "`units` for it in basin.toml."
+        )
+    if is_annual:
+        return
+    if median_cm < WETTEST_MONTH_CM:
+        raise InputError(
+            f"{name} gives {median_cm:,.1f} cm, which could be a month's or a year's. If it is a "
+            'year\'s, set `units` to "mm/year", "cm/year" or "in/year"; if not, give all 12 months.'
+        )
+    build.ledger.assume(f"{name} names no period, and is taken as a year's total.")
 
 
 def _along_streams(build: Build, raster: Raster) -> tuple[np.ndarray, float]:

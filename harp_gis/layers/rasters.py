@@ -1,89 +1,39 @@
 """Reading rasters onto a grid in the basin's CRS."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 import rasterio
-from affine import Affine
 from pyproj import CRS, Transformer
-from rasterio.enums import MaskFlags, Resampling
-from rasterio.errors import RasterioIOError, WarpOperationError
+from rasterio.enums import Resampling
 from rasterio.io import DatasetReader
-from rasterio.warp import reproject
-from rasterio.windows import Window
 
 from harp_gis.layers.crs import crs_of
+from harp_gis.layers.grid import Bounds, Grid
+from harp_gis.layers.tiles import BLOCK_CELLS, Opener, Tile, open_file, read_tile
 from harp_gis.layers.units import factor
 from harp_gis.ledger import Ledger
 from harp_gis.options.layer import Layer
 from harp_model.errors import InputError
 from harp_model.files import require_file
+from harp_model.limits import refuse_over, require_memory
 
-Bounds = tuple[float, float, float, float]
-Opener = Callable[[Path], DatasetReader]
+__all__ = ["Bounds", "Grid", "Opener", "Raster", "kept_open", "open_raster"]
 
 # What counts as a tile in a folder. An Esri grid is a folder itself, known by its header.
 TILE_SUFFIXES = (".tif", ".tiff", ".img", ".asc", ".bil", ".flt")
 ESRI_GRID_HEADER = "hdr.adf"
 
-
-@dataclass(frozen=True)
-class Grid:
-    """North-up cells in a CRS in metres."""
-
-    crs: CRS
-    west: float
-    north: float
-    cell_x_m: float
-    cell_y_m: float
-    shape: tuple[int, int]
-
-    @property
-    def transform(self) -> Affine:
-        return Affine(self.cell_x_m, 0, self.west, 0, -self.cell_y_m, self.north)
-
-    @property
-    def bounds(self) -> Bounds:
-        rows, columns = self.shape
-        east, south = self.west + columns * self.cell_x_m, self.north - rows * self.cell_y_m
-        return self.west, south, east, self.north
-
-    def locate(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Fractional rows and columns of points; a cell's centre is at a half."""
-        return (self.north - xy[:, 1]) / self.cell_y_m, (xy[:, 0] - self.west) / self.cell_x_m
-
-    def sample(self, values: np.ndarray, xy: np.ndarray, outside: float = np.nan) -> np.ndarray:
-        """The cell under each point, or `outside`."""
-        row, column = (np.floor(part).astype(np.int64) for part in self.locate(xy))
-        inside = (row >= 0) & (row < self.shape[0]) & (column >= 0) & (column < self.shape[1])
-        return np.where(inside, values[row * inside, column * inside], outside)
-
-    def clipped(self, bounds: Bounds) -> "Grid":
-        """The cells of this grid that touch `bounds`."""
-        rows, columns = self.locate(np.array([(bounds[0], bounds[3]), (bounds[2], bounds[1])]))
-        top, bottom = np.clip([np.floor(rows[0]), np.ceil(rows[1])], 0, self.shape[0])
-        left, right = np.clip([np.floor(columns[0]), np.ceil(columns[1])], 0, self.shape[1])
-        west, north = self.west + left * self.cell_x_m, self.north - top * self.cell_y_m
-        shape = int(bottom - top), int(right - left)
-        return Grid(self.crs, west, north, self.cell_x_m, self.cell_y_m, shape)
-
-
-@dataclass(frozen=True)
-class Tile:
-    """One file of a raster layer. `bounds` and `cell_m` are in the basin's CRS."""
-
-    path: Path
-    crs: CRS
-    bounds: Bounds
-    cell_m: tuple[float, float]
-    nodata: float | None
-    scale: float
-    offset: float
-    projected_alike: bool = False  # whether its CRS is the basin's
+# Usual marks of nodata. The high ones count only where they are more than Earth has of the unit.
+LOW_FILLS = (-999, -999.9, -9998, -9999, -9999.9, -32767, -32768, -99999, -999999, -9999999)
+HIGH_FILLS = (9999, 32767, 65535, 99999)
+MOST_ON_EARTH = {"m": 9000.0, "cm": 1500.0}  # of height, and of a year's precipitation
+READ_BYTES_PER_CELL = 9  # the result, one tile's part of it, and a mask
+NEAR_DEGREES = 20.0  # a world raster is used this far beyond the area that the basin's CRS is for
 
 
 @dataclass(frozen=True)
@@ -107,6 +57,13 @@ class Raster:
         touches = (self._bounds[:, :2] < bounds[2:]) & (self._bounds[:, 2:] > bounds[:2])
         return Raster([self.tiles[i] for i in np.flatnonzero(touches.all(axis=1))], self.crs)
 
+    def without_zeros(self, *, quietly: bool = False) -> "Raster":
+        """The layer with 0 as nodata. Meeting one is recorded, unless `quietly`."""
+        tiles = [replace(tile, zero_is_nodata=True) for tile in self.tiles]
+        if quietly:
+            tiles = [replace(tile, on_fill=lambda value: None) for tile in tiles]
+        return Raster(tiles, self.crs)
+
     def grid(self, cell_m: float | None = None) -> Grid:
         """A grid over all tiles, with the finest tile's cells unless `cell_m` is given."""
         bounds = self._bounds
@@ -124,6 +81,11 @@ class Raster:
 
         Give the `opener` of `kept_open` to read many windows of a few tiles.
         """
+        cells = grid.shape[0] * grid.shape[1]
+        if cells > BLOCK_CELLS and self.tiles:
+            fix = f"Clip {self.name} to the basin, or resample it to larger cells."
+            refuse_over(cells, "cells", fix)
+            require_memory(cells * READ_BYTES_PER_CELL, f"Reading {self.name}", fix)
         values = np.full(grid.shape, np.nan, dtype=np.float32)
         for tile in self.within(grid.bounds).tiles:
             part = grid.clipped(tile.bounds)
@@ -132,10 +94,8 @@ class Raster:
             top = round((grid.north - part.north) / grid.cell_y_m)
             left = round((part.west - grid.west) / grid.cell_x_m)
             window = values[top : top + part.shape[0], left : left + part.shape[1]]
-            with ExitStack() as stack:
-                source = opener(tile.path) if opener else stack.enter_context(_open(tile.path))
-                cells = _read_tile(source, tile, part, resampling)
-            np.copyto(window, cells, where=np.isnan(window))
+            with nullcontext(opener) if opener else kept_open() as files:
+                np.copyto(window, read_tile(tile, part, resampling, files), where=np.isnan(window))
         return values
 
 
@@ -143,7 +103,7 @@ class Raster:
 def kept_open(most: int = 64, cache_bytes: int = 256 << 20) -> Iterator[Opener]:
     """Keep the `most` recent files open, so that overlapping windows are decompressed once."""
     with rasterio.Env(GDAL_CACHEMAX=cache_bytes):
-        opener = lru_cache(most)(_open)  # a file closes as its last reference goes
+        opener = lru_cache(most)(open_file)  # a file closes as its last reference goes
         try:
             yield opener
         finally:
@@ -151,17 +111,31 @@ def kept_open(most: int = 64, cache_bytes: int = 256 << 20) -> Iterator[Opener]:
 
 
 def open_raster(layers: list[Layer], crs: CRS, ledger: Ledger, unit: str | None = None) -> Raster:
-    """Describe a raster layer without reading its cells. Values will be converted to `unit`.
+    """Describe a raster layer without reading its cells.
 
-    A folder stands for all the tiles in it and in its subfolders, in order of their paths.
+    It holds heights, which will be converted, if `unit` is "m", and otherwise codes or shares.
     """
-    tiles = [
-        _open_tile(layer, path, crs, ledger, unit) for layer in layers for path in _files(layer)
-    ]
+    tiles = []
+    for layer in layers:
+        stated = {}
+        for path in files_of(layer):
+            with open_file(path) as source:
+                if unit and source.count >= 3:
+                    raise InputError(
+                        f"{path} has {source.count} bands, like a picture. Give a raster with "
+                        "one band of heights."
+                    )
+                stated[path] = unit and _height_unit(layer, path, source, ledger)
+                scale = factor(stated[path] or "m", unit or "m", path)
+                tiles.append(describe(layer, path, source, crs, ledger, unit, scale))
+        if unit and None in stated.values():
+            _refuse_mixed(layer.path, stated, 'Set `units` to "m" or "ft" if they are all alike')
+            ledger.assume(f"{layer.path.name} states no unit, so its heights are taken as metres.")
     return Raster(tiles, crs)
 
 
-def _files(layer: Layer) -> list[Path]:
+def files_of(layer: Layer) -> list[Path]:
+    """The layer's file, or the tiles in its folder and subfolders, in order of their paths."""
     path = require_file(layer.path)
     if not path.is_dir():
         return [path]
@@ -180,13 +154,6 @@ def _files(layer: Layer) -> list[Path]:
     return files
 
 
-def _open(path: Path) -> DatasetReader:
-    try:
-        return rasterio.open(path)
-    except RasterioIOError:
-        raise InputError(f"{path} is not a readable raster. Export it as a GeoTIFF.") from None
-
-
 @cache
 def _projection(own_wkt: str, basin_wkt: str) -> tuple[CRS, Transformer, bool]:
     """A tile's map CRS, the way from it to the basin's, and whether they are the same."""
@@ -195,83 +162,101 @@ def _projection(own_wkt: str, basin_wkt: str) -> tuple[CRS, Transformer, bool]:
     return own, to_basin, own.equals(basin, ignore_axis_order=True)
 
 
-def _open_tile(layer: Layer, path: Path, crs: CRS, ledger: Ledger, unit: str | None) -> Tile:
-    with _open(path) as source:
-        own = crs_of(layer.model_copy(update={"path": path}), source.crs and source.crs.to_wkt())
-        scale = 1.0
-        if unit is not None:
-            scale = factor(_unit(layer, source.units[0], own, unit, ledger), unit, path)
-        flat, to_basin, alike = _projection(own.to_wkt(), crs.to_wkt())
-        west, south, east, north = source.bounds
-        bounds = to_basin.transform_bounds(west, min(south, north), east, max(south, north))
-        if not np.isfinite(bounds).all():
-            raise InputError(f"{path} does not fit its CRS, {own.name}. Set `crs` for this layer.")
-        cell_m = source.res
-        if not alike:
-            x, y = (west + east) / 2, (south + north) / 2
-            xs, ys = to_basin.transform([x, x + cell_m[0], x], [y, y, y + cell_m[1]])
-            cell_m = (
-                float(np.hypot(np.subtract(xs[1:], xs[0]), np.subtract(ys[1:], ys[0])).min()),
-            ) * 2
-        gain, offset = source.scales[0] * scale, source.offsets[0] * scale
-        return Tile(path, flat, bounds, cell_m, source.nodata, gain, offset, alike)
+def _crs(layer: Layer, path: Path, source: DatasetReader) -> CRS:
+    return crs_of(layer.model_copy(update={"path": path}), source.crs and source.crs.to_wkt())
 
 
-def _unit(layer: Layer, declared: str | None, crs: CRS, target: str, ledger: Ledger) -> str:
-    """The unit of a raster's values. Heights on a map in metres or degrees default to metres."""
+def describe(
+    layer: Layer,
+    path: Path,
+    source: DatasetReader,
+    crs: CRS,
+    ledger: Ledger,
+    unit: str | None,
+    scale: float,
+    band: int = 1,
+) -> Tile:
+    """One band of an open file, whose values `scale` turns into `unit`."""
+    for member in _members(source):
+        if not member.exists():
+            raise InputError(f"{path} lists {member}, which is missing. Restore it.")
+    own = _crs(layer, path, source)
+    flat, to_basin, alike = _projection(own.to_wkt(), crs.to_wkt())
+    west, east = sorted(source.bounds[::2])
+    south, north = sorted(source.bounds[1::2])
+    if flat.is_geographic and 90 < east - west <= 361 and (area := crs.area_of_use):
+        west, east = max(west, area.west - NEAR_DEGREES), min(east, area.east + NEAR_DEGREES)
+        south, north = max(south, area.south - NEAR_DEGREES), min(north, 85)
+    bounds = to_basin.transform_bounds(west, south, east, north)
+    if not np.isfinite(bounds).all():
+        raise InputError(f"{path} does not fit its CRS, {own.name}. Set `crs` for this layer.")
+    cell_m = abs(source.res[0]), abs(source.res[1])
+    if not alike:
+        x, y = (west + east) / 2, (south + north) / 2
+        xs, ys = to_basin.transform([x, x + cell_m[0], x], [y, y, y + cell_m[1]])
+        side_m = float(np.hypot(np.subtract(xs[1:], xs[0]), np.subtract(ys[1:], ys[0])).min())
+        cell_m = side_m, side_m
+    gain, offset = source.scales[band - 1] * scale, source.offsets[band - 1] * scale
+    high = [fill for fill in HIGH_FILLS if unit and fill * gain + offset > MOST_ON_EARTH[unit]]
+    on_fill = partial(_note_fill, ledger.assumptions, layer.path.name)
+    return Tile(path, flat, bounds, cell_m, gain, offset, alike, (*LOW_FILLS, *high), on_fill, band)
+
+
+def _note_fill(assumptions: list[str], name: str, value: float) -> None:
+    """Tiles are sent to worker processes, so they carry this list and not the whole ledger."""
+    text = f"Cells of {value:.7g} in {name} are taken as having no data."
+    Ledger(assumptions=assumptions).assume(text)
+
+
+def _members(source: DatasetReader) -> list[Path]:
+    """The tiles that a VRT lists."""
+    names = source.files[1:] if source.driver == "VRT" else []
+    tiles = [Path(name) for name in names if not name.startswith("/vsi")]
+    return [tile for tile in tiles if tile.suffix.lower() in TILE_SUFFIXES]
+
+
+def stated_unit(source: DatasetReader, band: int = 1) -> str | None:
+    """The unit that a band states, or its tags, or else the tiles of a VRT."""
+    tags = {key.lower(): text for key, text in (source.tags() | source.tags(band)).items()}
+    own = source.units[band - 1] or tags.get("units") or tags.get("unit")
+    if own and own.lower() not in ("unknown", "unspecified", "none"):
+        return str(own)
+    stated = {}
+    for member in filter(Path.exists, _members(source)):
+        with open_file(member) as tile:
+            stated[member] = stated_unit(tile)
+    if len(set(stated.values())) > 1:
+        _refuse_mixed(Path(source.name), stated, "Set `units` if they are all alike")
+    return next(iter(stated.values()), None)
+
+
+def _refuse_mixed(whole: Path, stated: dict[Path, str | None], fix: str) -> None:
+    """Refuse tiles that will be read in one unit, if any of them states another than metres."""
+    for path, unit in stated.items():
+        if unit and factor(unit, "m", path) != 1:
+            raise InputError(
+                f"{whole}: {path.name} is labelled '{unit}', but other tiles are not. {fix}, or "
+                "list them apart, each with its `units`."
+            )
+
+
+def _height_unit(layer: Layer, path: Path, source: DatasetReader, ledger: Ledger) -> str | None:
+    """The unit of a file's heights. None if it states none, on a map in metres or degrees."""
+    if layer.units:
+        return layer.units
+    crs = _crs(layer, path, source)
     vertical = [axis.unit_name for axis in crs.axis_info if axis.direction == "up"]
-    stated = layer.units or declared or (vertical[0] if vertical and target == "m" else None)
-    if stated:
-        return stated
-    if target == "m" and (crs.is_geographic or crs.axis_info[0].unit_conversion_factor == 1):
-        ledger.assume(f"{layer.path.name} states no unit, so its heights are taken as metres.")
-        return "m"
-    example = '"ft" or "m"' if target == "m" else '"mm", "cm" or "in"'
-    raise InputError(f"{layer.path} does not state its unit. Set `units` to {example} for it.")
-
-
-def _read_tile(source: DatasetReader, tile: Tile, grid: Grid, resampling: Resampling) -> np.ndarray:
-    window = _same_cells(source, grid) if tile.projected_alike else None
-    try:
-        values = _copy(source, window) if window else _warp(source, tile, grid, resampling)
-    except (RasterioIOError, WarpOperationError):
-        raise InputError(f"{tile.path} is damaged or cut short. Copy it again.") from None
-    if (tile.scale, tile.offset) != (1, 0):
-        values *= tile.scale
-        values += tile.offset
-    return values
-
-
-def _same_cells(source: DatasetReader, grid: Grid) -> Window | None:
-    """The window of a file whose cells are exactly those of `grid`, if there is one."""
-    rows, columns = grid.shape
-    own, wanted = (np.reshape(list(t), (3, 3)) for t in (source.transform, grid.transform))
-    to_file = Affine(*np.linalg.solve(own, wanted)[:2].ravel().tolist())
-    left, top = round(to_file.c), round(to_file.f)
-    drift = [to_file.c - left, (to_file.a - 1) * columns, to_file.b * rows]
-    drift += [to_file.f - top, (to_file.e - 1) * rows, to_file.d * columns]
-    inside = 0 <= left <= source.width - columns and 0 <= top <= source.height - rows
-    return Window(left, top, columns, rows) if inside and max(map(abs, drift)) < 1e-6 else None
-
-
-def _copy(source: DatasetReader, window: Window) -> np.ndarray:
-    values = source.read(1, window=window, out_dtype=np.float32)
-    if MaskFlags.all_valid not in source.mask_flag_enums[0]:
-        values[source.read_masks(1, window=window) == 0] = np.nan
-    return values
-
-
-def _warp(source: DatasetReader, tile: Tile, grid: Grid, resampling: Resampling) -> np.ndarray:
-    values = np.full(grid.shape, np.nan, dtype=np.float32)
-    is_float = np.issubdtype(source.dtypes[0], np.floating)
-    reproject(
-        rasterio.band(source, 1),
-        values,
-        src_crs=tile.crs.to_wkt(),
-        src_nodata=np.nan if tile.nodata is None and is_float else tile.nodata,
-        dst_transform=grid.transform,
-        dst_crs=grid.crs.to_wkt(),
-        dst_nodata=np.nan,
-        resampling=resampling,
-    )
-    return values
+    labels = [label for label in (stated_unit(source), *vertical) if label]
+    scales = [factor(label, "m", path) for label in labels]
+    metric = crs.is_geographic or crs.axis_info[0].unit_conversion_factor == 1
+    fix = 'Set `units` to "ft" or "m" for it.'
+    if not labels and not metric:
+        raise InputError(f"{path} does not state its unit. {fix}")
+    if labels and max(scales) > 1.001 * min(scales):
+        raise InputError(f"{path} is labelled '{labels[0]}', but its CRS says '{labels[1]}'. {fix}")
+    if labels and metric and scales[0] != 1:
+        ledger.assume(
+            f"Heights in {layer.path.name} are read as '{labels[0]}', as labelled, though its map "
+            "is not in that unit. Such labels can be wrong: check a known height, and set `units`."
+        )
+    return labels[0] if labels else None

@@ -48,6 +48,8 @@ def find_catchments(dem: Dem, lines: Lines, radius_m: float) -> Catchments:
     row, column = grid.locate(lines.points_at(line, position_m))
     # A rim of empty cells spares the kernels any test for the edge.
     height_m = np.pad(_without_holes(dem), 1, constant_values=np.nan)
+    if dem.sea is not None:
+        height_m[1:-1, 1:-1][dem.sea] = np.nan
     label = np.full(height_m.shape, UNKNOWN, dtype=np.int32)
     radius_m = max(radius_m, 0.75 * dem.cell_m)
     _stamp(label, line, row + 1, column + 1, grid.cell_y_m, grid.cell_x_m, radius_m)

@@ -10,14 +10,18 @@ from rasterio.enums import Resampling
 from scipy import ndimage
 
 from harp_gis.basin import BasinConfig
-from harp_gis.layers.rasters import Grid, open_raster
+from harp_gis.layers.rasters import Grid, Raster, open_raster
 from harp_gis.ledger import Ledger
 from harp_gis.network.repair import Pieces
-from harp_gis.settings import Settings
+from harp_gis.settings import Settings, load_settings
+from harp_gis.terrain.faults import check_unit, find_zeros
 from harp_model.errors import InputError
+from harp_model.limits import LIMITS, available_bytes, refuse_over, require_memory
 
 MARGIN_M = 20_000.0  # land farther than this from the streams' bounding box is not read
 HEIGHTS_ON_EARTH_M = (-500.0, 9000.0)
+BYTES_PER_CELL = 32  # for the peak of a run, with room to spare
+NOTABLE_HOLES_M2 = 10_000.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Dem:
     name: str
     grid: Grid
     height_m: np.ndarray
+    sea: np.ndarray | None = None  # cells that have a height, 0, but drain to no stream
 
     @property
     def cell_m(self) -> float:
@@ -83,23 +88,71 @@ def read_dem(config: BasinConfig, streams: gpd.GeoDataFrame, ledger: Ledger) -> 
     if not config.layers.dem:
         return None
     raster = open_raster(config.layers.dem, streams.crs, ledger, unit="m")
-    grid, resampling = raster.grid(), Resampling.bilinear
-    cell_m = config.settings["dem_cell_m"]
-    if max(grid.cell_x_m, grid.cell_y_m) < cell_m / 2:
-        ledger.assume(f"{raster.name} is averaged to {cell_m:g}-m cells (setting dem_cell_m).")
-        grid, resampling = raster.grid(cell_m), Resampling.average
-    west, south, east, north = streams.total_bounds + MARGIN_M * np.array([-1, -1, 1, 1])
-    grid = grid.clipped((west, south, east, north))
+    grid, resampling = _grid(raster, streams, config.settings["dem_cell_m"], ledger)
     height_m = raster.read(grid, resampling)
     if np.isnan(height_m).all():
         raise _no_overlap(raster.name)
+    collar, sea = find_zeros(height_m)
+    if collar is not None:
+        # Read again, as resampling has blended the zeros into the land beside them.
+        kept = (height_m == 0) & ~collar
+        height_m = raster.without_zeros(quietly=True).read(grid, resampling)
+        height_m[kept] = 0
+        ledger.assume(
+            f"{_km2(collar, grid)} of {raster.name} is 0 beside high ground, and is taken as "
+            "having no data."
+        )
+    if sea is not None:
+        ledger.assume(
+            f"{_km2(sea, grid)} at the edge of {raster.name} is 0, and is taken as sea, which "
+            "adds to no drainage area."
+        )
     low_m, high_m = np.nanmin(height_m), np.nanmax(height_m)
     if low_m < HEIGHTS_ON_EARTH_M[0] or high_m > HEIGHTS_ON_EARTH_M[1]:
         raise InputError(
             f"{raster.name} runs from {low_m:,.0f} to {high_m:,.0f} m. Set `units` for it in "
             "basin.toml, or declare its nodata value."
         )
-    return Dem(raster.name, grid, height_m)
+    dem = Dem(raster.name, grid, height_m, sea)
+    holes = dem.footprint & np.isnan(height_m)
+    if holes.sum() * grid.cell_x_m * grid.cell_y_m >= NOTABLE_HOLES_M2:
+        ledger.assume(
+            f"{raster.name} has {_km2(holes, grid)} of holes. Each drains to a stream in it, or "
+            "over its lowest edge. Is a tile missing?"
+        )
+    asked = all(layer.units for layer in config.layers.dem)
+    check_unit(raster, lambda xy: grid.sample(height_m, xy), streams, asked, ledger)
+    return dem
+
+
+def _km2(cells: np.ndarray, grid: Grid) -> str:
+    return f"{cells.sum() * grid.cell_x_m * grid.cell_y_m / 1e6:,.2f} km²"
+
+
+def _grid(
+    raster: Raster, streams: gpd.GeoDataFrame, cell_m: float, ledger: Ledger
+) -> tuple[Grid, Resampling]:
+    """The cells to work on, if they are few enough, and how to resample the DEM to them."""
+    bounds = tuple(streams.total_bounds + MARGIN_M * np.array([-1, -1, 1, 1]))
+    near = raster.within(bounds)
+    if not near.tiles:
+        raise _no_overlap(raster.name)
+    grid, resampling = near.grid(), Resampling.bilinear
+    sides_m, usual_m = (grid.cell_x_m, grid.cell_y_m), load_settings({})["dem_cell_m"]
+    if max(sides_m) < cell_m / 2 or max(min(sides_m), usual_m) < cell_m:
+        ledger.assume(f"{raster.name} is averaged to {cell_m:g}-m cells (setting dem_cell_m).")
+        grid, resampling = near.grid(cell_m), Resampling.average
+    grid = grid.clipped(bounds)
+    cells = (grid.shape[0] + 2) * (grid.shape[1] + 2)  # with the catchment kernel's rim
+    room = min(LIMITS["cells"], (available_bytes() or np.inf) / BYTES_PER_CELL)
+    fitting_m = np.sqrt(cells * grid.cell_x_m * grid.cell_y_m / (0.8 * room))
+    fix = (
+        f"Set dem_cell_m = {5 * (max(fitting_m, usual_m) // 5 + 1):g} under [settings] in "
+        f"basin.toml to coarsen {raster.name}, or clip it and the streams to one basin."
+    )
+    refuse_over(cells, "cells", fix)
+    require_memory(cells * BYTES_PER_CELL, f"A DEM of {cells:,} cells", fix)
+    return grid, resampling
 
 
 def _no_overlap(name: str) -> InputError:
