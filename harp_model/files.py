@@ -151,13 +151,38 @@ def staged(folder: PathLike) -> Iterator[Path]:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from None
     try:
         yield scratch
-        for file in sorted(scratch.iterdir()):
-            try:
-                file.replace(folder / file.name)
-            except OSError as error:
-                raise InputError(
-                    f"Cannot replace {folder / file.name}: {error.strerror}. "
-                    "Close it in other programs, or choose another folder."
-                ) from None
+        _move_together(scratch, folder)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _move_together(scratch: Path, folder: Path) -> None:
+    """Move every file, or, if one cannot be replaced, put the old ones back."""
+    names = sorted(file.name for file in scratch.iterdir())
+    previous = Path(tempfile.mkdtemp(dir=scratch))
+    moved = []
+    try:
+        for name in names:
+            if (folder / name).is_file():
+                _keep_copy(folder / name, previous / name)
+            (scratch / name).replace(folder / name)
+            moved.append(name)
+    except BaseException as error:
+        for done in moved:
+            if (previous / done).exists():
+                (previous / done).replace(folder / done)
+            else:
+                (folder / done).unlink()
+        if not isinstance(error, OSError):
+            raise
+        raise InputError(
+            f"Cannot replace {folder / name}: {error.strerror}. "
+            "Close it in other programs, or choose another folder."
+        ) from None
+
+
+def _keep_copy(file: Path, copy: Path) -> None:
+    try:
+        copy.hardlink_to(file)
+    except OSError:  # some drives have no links
+        shutil.copy2(file, copy)

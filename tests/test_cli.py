@@ -135,3 +135,14 @@ def test_init_check_and_reaches_in_a_row(harp, tmp_path):
     (tmp_path / "basin.toml").write_text('[layers]\nstreams = "a.shp"\ndem = "b.tif"\n')
     status, out, _ = harp("check", tmp_path / "basin.toml")
     assert status == 2 and "a.shp" in out and "b.tif" in out
+
+
+def test_if_one_file_cannot_be_replaced_none_is(harp, tmp_path):
+    table, out = tmp_path / "table.csv", tmp_path / "out"
+    table.write_text("length_m,slope,wetted_width_m\n900,0.01,4\n")
+    (out / "stages.csv").mkdir(parents=True)
+    (out / "diagnostics.csv").write_text("last week's")
+    status, _, err = harp("diagnose", table, "-o", out)
+    assert status == 2 and "Cannot replace" in err
+    assert sorted(file.name for file in out.iterdir()) == ["diagnostics.csv", "stages.csv"]
+    assert (out / "diagnostics.csv").read_text() == "last week's"
