@@ -9,7 +9,7 @@ from harp_gis.layers.rasters import Raster
 from harp_model.errors import InputError
 
 PRECIPITATION_ON_EARTH_CM = (5.0, 1500.0)
-WETTEST_MONTH_CM = 100.0  # ours: a total below this could be one month of a wet coast
+WETTEST_MONTH_CM = 50.0  # ours: a total below this is as likely one month of a wet coast
 FULL_COVER = 0.99
 
 

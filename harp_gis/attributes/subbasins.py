@@ -53,6 +53,8 @@ def add_subbasins(build: Build) -> None:
     if not drawn.all():
         geometry[~drawn] = _outlines(build, row, len(ids))[~drawn]
     area_km2 = np.where(drawn, shapely.area(geometry) / 1e6, _drained_km2(build, row, len(ids)))
+    single = shapely.get_type_id(geometry) == shapely.GeometryType.POLYGON
+    geometry[single] = shapely.multipolygons(geometry[single, None])
     columns = {
         "subbasin": ids.to_numpy(object),
         "name": table.name.where(table.name.fillna("") != "", ids).to_numpy(object),

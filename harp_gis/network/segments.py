@@ -9,6 +9,7 @@ import pandas as pd
 from harp_gis.network import tree
 from harp_gis.network.lines import Lines, ranks
 from harp_gis.network.routing import Routed
+from harp_model.limits import refuse_over
 
 SHORTEST_REACH_M = 1.0
 
@@ -124,6 +125,7 @@ def segment(links: Links, link: np.ndarray, position_m: np.ndarray, target_m: fl
     cuts_m = cut_position_m(links, link, position_m)
     link, low_m, high_m = links.lines.spans(link, cuts_m, SHORTEST_REACH_M)
     counts = np.maximum(np.round(((high_m - low_m) / target_m).round(6)), 1).astype(np.int64)
+    refuse_over(counts.sum(dtype=float), "reaches")
     span = np.repeat(np.arange(len(link)), counts)
     link = link[span]
     from_m = low_m[span] + ranks(counts) * ((high_m - low_m) / counts)[span]

@@ -13,6 +13,7 @@ from harp_model.errors import InputError, listing, suggestion
 from harp_model.habitat.beaver import intrinsic_potential
 from harp_model.habitat.doubts import doubts
 from harp_model.habitat.passage import Barriers, place_barriers, product_downstream
+from harp_model.limits import refuse_over
 from harp_model.parameters.schema import Habitat
 from harp_model.subbasins import Subbasins, read_subbasins
 
@@ -70,6 +71,7 @@ def prepare(table: pd.DataFrame, subbasin_table: pd.DataFrame | None, habitat: H
     """Check the tables, and give every column that the model reads a value in every reach."""
     if table.empty:
         raise InputError(f"{origin_of(table, 'The reach table')} has no reaches. Check the file.")
+    refuse_over(len(table), "reaches", "Run one basin at a time.")
     if table.columns.has_duplicates:
         twice = listing(table.columns[table.columns.duplicated()])
         raise InputError(f"{origin_of(table)} has the column {twice} twice. Keep one.")

@@ -113,3 +113,8 @@ def test_a_barrier_table_without_ratings_or_coordinates(scene):
     (scene.folder / "barriers.csv").write_text("site,passage\nA,0\n")
     with pytest.raises(InputError, match=r"barriers\.csv has no coordinate columns"):
         scene.build()
+
+
+def test_too_many_reaches_are_refused_at_once(tmp_path):
+    with pytest.raises(InputError, match=r"reaches are over the limit.*reach_length_m"):
+        valley(tmp_path).build(settings={"reach_length_m": 0.0001})
