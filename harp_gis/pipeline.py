@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from harp_gis.attributes.barriers import add_passage, read_barriers, snap_barriers
 from harp_gis.attributes.beaver import add_beaver
 from harp_gis.attributes.canopy import add_canopy
+from harp_gis.attributes.conduits import close_pipes
 from harp_gis.attributes.defaults import add_defaults
-from harp_gis.attributes.drainage import add_area, add_precipitation
+from harp_gis.attributes.drainage import add_area
 from harp_gis.attributes.estuary import add_estuary
 from harp_gis.attributes.fields import add_attributes
 from harp_gis.attributes.floodplain import add_floodplain
 from harp_gis.attributes.land_cover import add_land_cover
+from harp_gis.attributes.precipitation import add_precipitation
 from harp_gis.attributes.profile import add_slope
 from harp_gis.attributes.ranges import add_ranges
 from harp_gis.attributes.rivers import add_large_rivers
@@ -21,8 +25,11 @@ from harp_gis.attributes.valley import add_valley
 from harp_gis.attributes.widths import add_widths
 from harp_gis.basin import read_config
 from harp_gis.build import Build
+from harp_gis.corrections import correct_barriers, correct_lines, read_corrections, require_snapped
 from harp_gis.geopackage import Basin
+from harp_gis.layers.points import box_around
 from harp_gis.ledger import Ledger
+from harp_gis.network.canals import pipe_ends
 from harp_gis.network.segments import segment
 from harp_gis.network.streams import build_links, read_streams
 from harp_gis.result import finish
@@ -45,13 +52,21 @@ def build_reaches(basin_toml: PathLike, *, progress: Progress | None = None) -> 
 
     step("Reading layers")
     streams = read_streams(config, ledger)
-    barriers = read_barriers(config, streams.crs, ledger)
+    barriers = read_barriers(config, streams.crs, ledger, box_around(streams))
+    corrections = read_corrections(config, streams, ledger)
+    streams = correct_lines(streams, corrections, config, ledger)
+    barriers = correct_barriers(barriers, corrections, ledger)
     dem = read_dem(config, streams, ledger)
 
     step("Building the network")
     links, crossings_xy = build_links(streams, dem, config, ledger)
     barriers = snap_barriers(barriers, links, config, ledger)
-    cuts = barriers.link.to_numpy(int), barriers.position_m.to_numpy(float)
+    require_snapped(barriers, corrections)
+    link, position_m = pipe_ends(links, streams)
+    cuts = (
+        np.r_[barriers.link.to_numpy(int), link],
+        np.r_[barriers.position_m.to_numpy(float), position_m],
+    )
     build = Build(
         config, ledger, streams, segment(links, *cuts, config.settings["reach_length_m"]), dem
     )
@@ -68,6 +83,7 @@ def build_reaches(basin_toml: PathLike, *, progress: Progress | None = None) -> 
     add_subbasins(build)
     add_land_cover(build)
     add_ranges(build)
+    close_pipes(build)
 
     step("Valleys, floodplains and large rivers")
     add_valley(build)

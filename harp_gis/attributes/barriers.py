@@ -9,6 +9,7 @@ from pyproj import CRS
 from harp_gis.attributes.fields import fill_from_field
 from harp_gis.basin import BasinConfig
 from harp_gis.build import Build
+from harp_gis.layers.points import Box
 from harp_gis.layers.ratings import read_ratings
 from harp_gis.layers.vectors import field_for, read_vector
 from harp_gis.ledger import Ledger
@@ -25,9 +26,11 @@ COLUMNS = ["barrier_id", "name", "type", "rating", "passage", "natural", "guesse
 CLOSE_CALL_M = 5.0  # a second stream no more than this much farther away makes a snap doubtful
 
 
-def read_barriers(config: BasinConfig, crs: CRS, ledger: Ledger) -> gpd.GeoDataFrame:
+def read_barriers(
+    config: BasinConfig, crs: CRS, ledger: Ledger, near: Box | None = None
+) -> gpd.GeoDataFrame:
     """All barrier layers as one table of points. `passage` is 0 to 1, or NaN if not applicable."""
-    tables = [_read_layer(layer, config, crs, ledger) for layer in config.layers.barriers]
+    tables = [_read_layer(layer, config, crs, ledger, near) for layer in config.layers.barriers]
     if not tables:
         kinds = dict.fromkeys(COLUMNS, str) | {"passage": float, "natural": bool, "guessed": bool}
         empty = {name: pd.Series(dtype=kind) for name, kind in kinds.items()}
@@ -41,9 +44,13 @@ def read_barriers(config: BasinConfig, crs: CRS, ledger: Ledger) -> gpd.GeoDataF
 
 
 def _read_layer(
-    layer: BarrierLayer, config: BasinConfig, crs: CRS, ledger: Ledger
+    layer: BarrierLayer, config: BasinConfig, crs: CRS, ledger: Ledger, near: Box | None
 ) -> gpd.GeoDataFrame:
-    points = read_vector(layer, crs, ledger, "points")
+    points = read_vector(layer, crs, ledger, "points", near=near)
+    if (shapely.get_num_geometries(points.geometry.values) > 1).any():
+        ledger.assume(f"{layer.path.name}: each point of a multi-point feature is a barrier.")
+        points = points.explode()
+        points.attrs["origin"] = str(layer.path)
 
     def text(named: str | None, usual: tuple[str, ...]) -> pd.Series:
         field = field_for(points, named, usual)

@@ -1,17 +1,12 @@
-"""Drainage area and upstream precipitation (P1 §2.1.1)."""
+"""Drainage area (P1 §2.1.1)."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from harp_gis.attributes.fields import fill_from_field, recognised
+from harp_gis.attributes.fields import recognised
 from harp_gis.build import Build
-from harp_gis.layers.rasters import Raster, open_raster
 from harp_gis.network import tree
 from harp_gis.terrain.catchments import Catchments
-from harp_model.errors import InputError
-
-PRECIPITATION_ON_EARTH_CM = (5.0, 1500.0)
-FULL_COVER = 0.99
 
 
 def add_area(build: Build, crossings_xy: np.ndarray) -> None:
@@ -164,43 +159,3 @@ def _never_falling(build: Build) -> None:
             "that upstream. The upstream value may be the wrong one: see `area` in problems."
         )
     build.columns["area_km2"] = raised_km2
-
-
-def add_precipitation(build: Build) -> None:
-    """Fill `precip_cm`: mean annual precipitation over each reach's drainage."""
-    layers = build.config.layers.precipitation
-    if layers and build.missing("precip_cm").any():
-        raster = open_raster(layers, build.crs, build.ledger, unit="cm")
-        if build.catchments is not None:
-            cells = raster.read(build.catchments.dem.grid)
-            precip_cm, method = build.upstream_mean(cells), "upstream mean"
-            covered = (~np.isnan(cells[build.catchments.reach >= 0])).mean()
-        else:
-            precip_cm, covered = _along_streams(build, raster)
-            method = "mean along the streams above"
-        low_cm, high_cm = PRECIPITATION_ON_EARTH_CM
-        if np.isnan(precip_cm).all():
-            raise InputError(f"{raster.name} does not cover the basin. Check its extent and CRS.")
-        if not low_cm <= np.nanmedian(precip_cm) <= high_cm:
-            raise InputError(
-                f"{raster.name} gives {np.nanmedian(precip_cm):,.1f} cm a year. Check that it is "
-                "an annual total, and set `units` for it in basin.toml."
-            )
-        build.fill("precip_cm", precip_cm, f"{method} of {raster.name}")
-        if covered < FULL_COVER:
-            build.ledger.assume(
-                f"{raster.name} covers {covered:.0%} of the basin; its means are of that part."
-            )
-    fill_from_field(build, "precip_cm")
-
-
-def _along_streams(build: Build, raster: Raster) -> tuple[np.ndarray, float]:
-    """The length-weighted mean of the cells under the streams above, and the share covered."""
-    grid = raster.grid().clipped(tuple(build.streams.total_bounds))
-    if min(grid.shape) == 0:
-        return np.full(len(build), np.nan), 0.0
-    local = grid.sample(raster.read(grid), build.segments.lines.middle)
-    weight_m = build.accumulate(build.length_m * ~np.isnan(local))
-    total = build.accumulate(np.nan_to_num(local) * build.length_m)
-    mean = np.divide(total, weight_m, out=np.full(len(build), np.nan), where=weight_m > 0)
-    return mean, float(np.average(~np.isnan(local), weights=build.length_m))

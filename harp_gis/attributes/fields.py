@@ -5,11 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
+from harp_gis.attributes.conduits import ditch_area_km2, without_lent_area
 from harp_gis.basin import Attribute
 from harp_gis.build import Build
 from harp_gis.layers.units import factor, unit_of
-from harp_model.cells import labels, numbers, refuse_cells, require_column
+from harp_gis.network import tree
+from harp_model.cells import find_column, labels, numbers, origin_of, refuse_cells, require_column
 from harp_model.columns import LAND_COVERS, field_of, read_column
+from harp_model.errors import InputError
 
 # Besides a field with the column's own name: NHDPlus, and BC's Freshwater Atlas.
 KNOWN_FIELDS: dict[str, dict[str, str | None]] = {
@@ -21,6 +24,16 @@ KNOWN_FIELDS: dict[str, dict[str, str | None]] = {
 }
 AT_LOWER_END = ("area_km2", "elevation_m", "precip_cm")
 AMOUNTS = r"_(length|area)(_hist)?_m2?$"  # a line's amount is shared among its reaches, by length
+NHDPLUS_SIGNS = ("COMID", "NHDPlusID", "TotDASqKM")
+# What we take a field to hold, where its name gives no unit.
+MEANINGS = {
+    "slope": "m/m",
+    "passage": "the share of fish that pass all barriers below",
+    "confinement": "floodplain width over bankfull width",
+    "prespawn_mortality": "the share of coho that die",
+}
+# No network of streams is this steep over half its length, or falls this far.
+STEEPEST_MEDIAN, GREATEST_FALL_M = 0.5, 6000.0
 
 
 def add_attributes(build: Build) -> None:
@@ -45,10 +58,60 @@ def recognised(
     """
     for name, units in {column: None, **KNOWN_FIELDS.get(column, {})}.items():
         field = field_of(build.streams, name)
-        if field is not None:
-            attribute = Attribute(field=field, units=units)
-            return _values(build, column, attribute, share), f"field {field} of the streams"
+        if field is None:
+            continue
+        fix = (
+            f'Say what it holds in [attributes]: {column} = {{ field = "{field}", units = "..." }}'
+        )
+        try:
+            values = _values(build, column, Attribute(field=field, units=units), share)
+        except InputError as error:
+            raise InputError(f"{error} {fix}, or rename the field.") from None
+        if doubt := _doubt(build, column, name, field, values):
+            raise InputError(
+                f"{origin_of(build.streams)}: the field {field} {doubt}. {fix}, or rename it."
+            )
+        return values, f"field {field} of the streams"
     return None
+
+
+def _doubt(build: Build, column: str, name: str, field: str, values: np.ndarray) -> str | None:
+    """Why a field may not hold what its name suggests. If it passes, the reading is recorded."""
+    known = pd.notna(values)
+    if not known.any():
+        return None
+    meaning = MEANINGS.get(column)
+    if name == column and len(field) < len(name) and unit_of(column) in ("m", "m2", "km2"):
+        crs, meaning = build.streams.attrs["crs"], unit_of(column)
+        if crs.is_projected and crs.axis_info[0].unit_conversion_factor != 1:
+            return "has lost its unit, and the map is in feet"
+    if name == "AreaSqKM" and find_column(build.streams, NHDPLUS_SIGNS) is None:
+        meaning = "the area that drains to each line alone"
+        if _grows_downstream(build, field):
+            return "grows downstream, so it may be area_km2, the whole area above each line"
+    if column == "slope":
+        slope, length_m, segments = np.nan_to_num(values), build.length_m, build.segments
+        fall_m = tree.sum_below(segments.down, segments.order, slope * length_m).max()
+        steep = np.average(slope[known] > STEEPEST_MEDIAN, weights=length_m[known]) > 0.5
+        if steep or fall_m > GREATEST_FALL_M:
+            return f"is too steep for m/m (a fall of {fall_m:,.0f} m), and may be in percent"
+    if column == "confinement" and (
+        values[known].max() <= 1 or np.isin(values[known], range(4)).all()
+    ):
+        return f"looks like a class or a share, not {meaning}"
+    if meaning:
+        build.ledger.assume(f"The streams' field {field} is read as {column} ({meaning}).")
+    return None
+
+
+def _grows_downstream(build: Build, field: str) -> bool:
+    """Whether a field rises from line to line too steadily for chance."""
+    routed = build.segments.links.routed
+    flows = routed.down >= 0
+    values = numbers(build.streams.iloc[routed.pieces.feature], field)
+    steps = (values[routed.down] - values)[flows]
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()
+    return bool(rises >= 5 and rises > 9 * falls)
 
 
 def fill_from_field(build: Build, column: str) -> None:
@@ -88,8 +151,8 @@ def _values(
         per_feature[used] = np.nan_to_num(values)
         shared = np.maximum(build.segments.apportion(per_feature), 0)
         return (
-            shared
+            shared + ditch_area_km2(build, field, scale)
             if column == "local_area_km2"
             else np.where(np.isnan(at_reach) & (shared < 1e-6), np.nan, shared)
         )
-    return at_reach
+    return without_lent_area(build, at_reach, field, scale) if column == "area_km2" else at_reach

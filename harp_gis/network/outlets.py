@@ -1,12 +1,12 @@
 """Finding where each network drains."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import shapely
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from harp_gis.ledger import Ledger
 from harp_gis.network import tree
@@ -15,6 +15,7 @@ from harp_gis.settings import Settings
 from harp_model.errors import InputError
 
 CONSENSUS = 0.8  # the share of lines that must agree before their direction outweighs heights
+WRONG_WAY_PENALTY = 1e11
 
 
 @dataclass(frozen=True)
@@ -30,18 +31,34 @@ class Routes:
 def routes_to(graph: Graph, roots: np.ndarray, cost: np.ndarray) -> Routes:
     """Shortest paths, given one root in each connected part and the cost of each edge."""
     count = len(graph.node_xyz)
-    low, high = np.sort(graph.ends, axis=1).T
-    by_cost = np.argsort(cost, kind="stable")
-    pairs, first = np.unique((low * count + high)[by_cost], return_index=True)
-    edge = by_cost[first]  # the cheapest of the edges between two nodes
-    index = low[edge].astype(np.int32), high[edge].astype(np.int32)
-    links = coo_array((cost[edge], index), shape=(count, count)).tocsr()
-    total, previous, _ = dijkstra(
-        links, directed=False, indices=roots, min_only=True, return_predecessors=True
-    )
-    here, there = np.arange(count), np.maximum(previous, -1).astype(np.int64)
-    found = np.searchsorted(pairs, np.minimum(here, there) * count + np.maximum(here, there))
+    top, bottom, against = _both_ways(graph)
+    cost = np.tile(cost, 2) + WRONG_WAY_PENALTY * against
+    by_cost = np.lexsort((np.tile(np.arange(len(graph.ends)), 2), cost))
+    pairs, first = np.unique((top * count + bottom)[by_cost], return_index=True)
+    way = by_cost[first]  # the cheapest of the ways from one node to another
+    index = bottom[way].astype(np.int32), top[way].astype(np.int32)
+    links = coo_array((cost[way], index), shape=(count, count)).tocsr()
+    total, previous, _ = dijkstra(links, indices=roots, min_only=True, return_predecessors=True)
+    there, edge = np.maximum(previous, -1).astype(np.int64), way % len(graph.ends)
+    found = np.searchsorted(pairs, np.arange(count) * count + there).clip(max=len(pairs) - 1)
     return Routes(total, there, np.where(there < 0, -1, edge[found]), tree.upstream_first(there))
+
+
+def _both_ways(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each edge forward, then each backward: from, to, and whether that is against a pin."""
+    one_way = np.zeros(len(graph.ends)) if graph.one_way is None else graph.one_way
+    top, bottom = np.r_[graph.ends, graph.ends[:, ::-1]].T
+    return top, bottom, np.r_[one_way < 0, one_way > 0]
+
+
+def _below_all_pins(graph: Graph) -> np.ndarray:
+    """The nodes that water can reach without passing on down a pinned line for good."""
+    count = len(graph.node_xyz)
+    top, bottom, against = _both_ways(graph)
+    top, bottom = top[~against], bottom[~against]
+    links = coo_array((np.ones(len(top)), (top, bottom)), shape=(count, count))
+    group = connected_components(links, connection="strong")[1]
+    return ~np.isin(group, group[top][group[top] != group[bottom]])
 
 
 def find_outlets(
@@ -59,7 +76,9 @@ def find_outlets(
     nodes = pd.DataFrame({"part": part, "height_m": height_m, "loose": graph.degree == 1})
     # Lines may also converge on an outlet with nothing below it. A ring has no end at all.
     possible = nodes.loose | (np.abs(inward) == graph.degree)
-    nodes = nodes[possible | ~possible.groupby(part).transform("any")]
+    nodes = nodes[_below_all_pins(graph)]
+    possible = possible[nodes.index]
+    nodes = nodes[possible | ~possible.groupby(nodes.part).transform("any")]
     above_m = nodes.height_m - nodes.groupby("part").height_m.transform("min")
     measured = above_m.notna().groupby(nodes.part).transform("any")
     nodes = nodes[(above_m <= settings["outlet_height_m"]) | ~measured]
@@ -99,7 +118,7 @@ def find_outlets(
 
 def _share_drawn_toward(graph: Graph) -> np.ndarray:
     """For each node, the share of its network's lines that are drawn toward it."""
-    part = graph.component
+    part, graph = graph.component, replace(graph, one_way=None)
     routes = routes_to(graph, np.unique(part, return_index=True)[1], graph.pieces.lines.length_m)
     leaves_first_node = graph.ends[routes.edge, 0] == np.arange(len(part))
     vote = (

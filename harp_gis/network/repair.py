@@ -40,11 +40,15 @@ class Pieces:
 
 @dataclass(frozen=True)
 class Graph:
-    """Pieces as edges between numbered nodes. `ends` has a row per piece: first and last node."""
+    """Pieces as edges between numbered nodes. `ends` has a row per piece: first and last node.
+
+    `one_way` is 1 where an edge must flow from first to last, -1 for the reverse, and else 0.
+    """
 
     pieces: Pieces
     ends: np.ndarray
     node_xyz: np.ndarray
+    one_way: np.ndarray | None = None
 
     @cached_property
     def degree(self) -> np.ndarray:

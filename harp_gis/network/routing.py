@@ -10,7 +10,7 @@ from harp_gis.ledger import Ledger
 from harp_gis.network import tree
 from harp_gis.network.divides import DIVIDE_PENALTY
 from harp_gis.network.outlets import Routes, routes_to
-from harp_gis.network.repair import Graph, Pieces
+from harp_gis.network.repair import Graph, Pieces, components
 
 DOUBTFUL_TURN_M = 5000.0  # more than this, drawn against the other lines, is worth a look
 
@@ -38,11 +38,18 @@ def route(
 ) -> Routed:
     """Make a tree of the graph. The main channel of a braid is the one of least `cost`."""
     length_m = graph.pieces.lines.length_m
+    pin = np.zeros(len(cost), dtype=np.int64) if graph.one_way is None else graph.one_way
+    divide = np.where((pin != 0) & (np.where(pin > 0, *graph.ends.T) != divide), -1, divide)
     cost = cost + DIVIDE_PENALTY * (divide >= 0)
     routes = routes_to(graph, outlets, cost)
     reverse = routes.cost[graph.ends[:, 0]] < routes.cost[graph.ends[:, 1]]
     looped, potential = _loop_potential(graph, routes, cost)
-    reverse[looped] = (potential[graph.ends[:, 0]] < potential[graph.ends[:, 1]])[looped]
+    rises = potential[graph.ends[:, 0]] < potential[graph.ends[:, 1]]
+    # Where a pin overrules the circuit, its whole group of loops follows the shortest paths.
+    group = components(graph.ends[looped], len(potential))[graph.ends[:, 0]]
+    looped &= ~np.isin(group, group[looped & (pin != 0) & (rises != (pin < 0))])
+    reverse[looped] = rises[looped]
+    reverse[pin != 0] = pin[pin != 0] < 0
     reverse[divide >= 0] = (graph.ends[:, 0] != divide)[divide >= 0]
     top, bottom = np.where(reverse[:, None], graph.ends[:, ::-1], graph.ends).T
 
@@ -141,6 +148,5 @@ def _record_turns(pieces: Pieces, ledger: Ledger) -> None:
     if DOUBTFUL_TURN_M < turned_m < length_m.sum() - DOUBTFUL_TURN_M:
         ledger.assume(
             f"{turned_m / 1000:,.0f} km of lines were turned toward the outlet. Look at `flipped` "
-            "in "
-            "problems: a creek with a mouth of its own may be joined to the river at its head."
+            "in problems: a creek with a mouth of its own may be joined to the river at its head."
         )

@@ -8,12 +8,16 @@ from pyproj import CRS, Transformer
 
 from harp_gis.basin import BasinConfig
 from harp_gis.layers.crs import working_crs
+from harp_gis.layers.points import box_around, within
 from harp_gis.layers.units import factor
-from harp_gis.layers.vectors import read_vector
+from harp_gis.layers.vectors import field_for, read_vector
 from harp_gis.ledger import Ledger
+from harp_gis.network.canals import without_diversions
 from harp_gis.network.divides import find_divides
 from harp_gis.network.lines import Lines
+from harp_gis.network.nhd import KIND, with_kinds, with_vaa
 from harp_gis.network.outlets import find_outlets
+from harp_gis.network.pins import require_drainage, with_pins
 from harp_gis.network.repair import Pieces, canonical, repair
 from harp_gis.network.routing import route
 from harp_gis.network.segments import Links
@@ -25,6 +29,16 @@ from harp_model.noaa import from_noaa_flowlines
 
 # Columns that we add to the streams' own fields while reading them.
 PENALTY, Z_SCALE = "_penalty", "_z_scale"
+LINE_ID, PINNED_BY = "_line_id", "_pinned_by"
+ID_FIELDS = (
+    "line_id",
+    "COMID",
+    "NHDPlusID",
+    "Permanent_Identifier",
+    "linear_feature_id",
+    "noaaid",
+    "id",
+)
 
 # At a braid, a line counts this many times longer if a field marks it as the lesser channel,
 # or if its name suggests so.
@@ -37,6 +51,11 @@ def read_streams(config: BasinConfig, ledger: Ledger) -> gpd.GeoDataFrame:
     """All stream layers as one table, in the CRS that the basin will be measured in."""
     layers = [_read_layer(layer, ledger) for layer in config.layers.streams]
     crs = working_crs(layers[0], config.crs)
+    spelling: dict[str, str] = {}  # a field is one field, whatever its case in each layer
+    for number, layer in enumerate(layers):
+        names = {name: spelling.get(name.lower(), name) for name in layer.columns}
+        layers[number] = layer.rename(columns={a: b for a, b in names.items() if b not in layer})
+        spelling = {name.lower(): name for name in layers[number].columns} | spelling
     streams = pd.concat([layer.to_crs(crs) for layer in layers])
     streams.attrs["origin"] = " and ".join(str(layer.path) for layer in config.layers.streams)
     streams.attrs["crs"] = layers[0].crs
@@ -47,6 +66,7 @@ def _read_layer(layer: StreamLayer, ledger: Ledger) -> gpd.GeoDataFrame:
     streams = read_vector(layer, None, ledger, "lines")
     if streams.empty:
         raise InputError(f"{layer.path} has no lines. Check the file, and `where` if it is set.")
+    streams = with_vaa(with_kinds(streams, layer, ledger), layer, ledger)
     streams, notes = from_noaa_flowlines(streams)
     for note in notes:
         ledger.assume(f"{layer.path.name}: {note}")
@@ -59,7 +79,10 @@ def _read_layer(layer: StreamLayer, ledger: Ledger) -> gpd.GeoDataFrame:
     name = find_column(streams, NAME_FIELDS)
     if name and not (layer.minor or divergence):
         penalty[labels(streams[name]).str.lower().str.contains(LESSER_NAMES)] = NAME_PENALTY
-    return streams.assign(**{PENALTY: penalty, Z_SCALE: _z_scale(layer, streams.crs)})
+    id_field = field_for(streams, layer.id, ID_FIELDS)
+    ids = labels(streams[id_field]) if id_field else ""
+    added = {PENALTY: penalty, Z_SCALE: _z_scale(layer, streams.crs), LINE_ID: ids, PINNED_BY: ""}
+    return streams.assign(**added)
 
 
 def _z_scale(layer: StreamLayer, crs: CRS) -> float:
@@ -84,10 +107,13 @@ def build_links(
     def heights(xyz: np.ndarray) -> np.ndarray:
         return xyz[:, 2] if dem is None else dem.lowest_near(xyz, settings["channel_search_m"])
 
-    graph = repair(pieces, heights, settings, ledger)
-    given_xy = _outlet_xy(config, streams)
+    pieces = without_diversions(pieces, streams[KIND].to_numpy(), heights, settings, ledger)
+    pinned_by = streams[PINNED_BY].to_numpy()
+    graph = with_pins(repair(pieces, heights, settings, ledger), pinned_by)
+    given_xy = _outlet_xy(config, streams, ledger)
     height_m = heights(graph.node_xyz)
     outlets = find_outlets(graph, given_xy, height_m, settings, ledger)
+    require_drainage(graph, outlets, pinned_by)
     cost = graph.pieces.lines.length_m * streams[PENALTY].to_numpy()[graph.pieces.feature]
     divide = find_divides(graph, outlets, cost, height_m, settings, ledger)
     return Links(route(graph, outlets, cost, divide, ledger)), crossings_xy
@@ -109,10 +135,14 @@ def _as_pieces(streams: gpd.GeoDataFrame, touch_m: float) -> Pieces:
     return canonical(Pieces(lines, feature, np.ones(len(lines), dtype=np.int64)))
 
 
-def _outlet_xy(config: BasinConfig, streams: gpd.GeoDataFrame) -> np.ndarray:
+def _outlet_xy(config: BasinConfig, streams: gpd.GeoDataFrame, ledger: Ledger) -> np.ndarray:
     """`outlet` in the basin's CRS. It is longitude and latitude, or else in the streams' CRS."""
     points = []
     for x, y in config.outlet:
         crs = 4326 if abs(x) <= 180 and abs(y) <= 180 else streams.attrs["crs"]
+        as_written, swapped = within(np.array([x, y]), np.array([y, x]), crs, box_around(streams))
+        if not as_written and (swapped or (crs == 4326 and abs(y) > 90)):
+            ledger.assume(f"`outlet` has its coordinates swapped, and is read as [{y}, {x}].")
+            x, y = y, x
         points.append(Transformer.from_crs(crs, streams.crs, always_xy=True).transform(x, y))
     return np.array(points).reshape(-1, 2)

@@ -7,9 +7,14 @@ from harp_model.files import Strict
 
 
 class StreamLayer(Layer):
-    """Stream lines. `minor` names a yes-or-no field that marks the lesser channel of a braid."""
+    """Stream lines. `minor` names a yes-or-no field that marks the lesser channel of a braid.
+
+    `id` names the field that corrections refer to. `keep_canals` takes NHD's canals as streams.
+    """
 
     minor: str | None = None
+    id: str | None = None
+    keep_canals: bool = False
 
 
 class BarrierLayer(PointLayer):
@@ -57,3 +62,4 @@ class NetworkLayers(Strict):
     widths: Many[WidthLayer] = Field(default=[])
     subbasins: Many[SubbasinLayer] = Field(default=[])
     ranges: Many[RangeLayer] = Field(default=[])
+    corrections: Many[PointLayer] = Field(default=[])
