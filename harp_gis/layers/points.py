@@ -25,7 +25,7 @@ def box_around(features: gpd.GeoDataFrame) -> Box:
     return west - MARGIN_DEG, south - MARGIN_DEG, east + MARGIN_DEG, north + MARGIN_DEG
 
 
-def within(x: np.ndarray, y: np.ndarray, crs: CRS, box: Box | None) -> np.ndarray:
+def within(x: np.ndarray, y: np.ndarray, crs: CRS | int, box: Box | None) -> np.ndarray:
     """Which points lie in the box."""
     if box is None:
         return np.zeros(len(x), dtype=bool)
