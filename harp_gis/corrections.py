@@ -58,6 +58,10 @@ def read_corrections(
 
 
 def _read(layer: PointLayer, streams: gpd.GeoDataFrame, ledger: Ledger) -> list[Correction]:
+    if layer.where:
+        raise InputError(
+            f"{layer.path}: `where` does not apply to tables. Delete the rows instead."
+        )
     table = read_table(layer.path)
 
     def text(name: str) -> pd.Series:

@@ -9,6 +9,7 @@ from pyproj import CRS
 from harp_gis.attributes.fields import fill_from_field
 from harp_gis.basin import BasinConfig
 from harp_gis.build import Build
+from harp_gis.export import safe_names
 from harp_gis.layers.points import Box
 from harp_gis.layers.ratings import read_ratings
 from harp_gis.layers.vectors import field_for, read_vector
@@ -23,6 +24,7 @@ NAME_FIELDS = ("name", "StreamName", "Stream_Name", "falls_name")
 TYPE_FIELDS = ("type", "FeatureType", "Feature_Desc")
 NATURAL_TYPES = r"(?<!un)(?<!non-)natural|waterfall|\bfalls?\b|cascade|gradient"
 COLUMNS = ["barrier_id", "name", "type", "rating", "passage", "natural", "guessed"]
+WORKING_COLUMNS = ["reach_id", "link", "position_m", "snap_m", "Index"]
 CLOSE_CALL_M = 5.0  # a second stream no more than this much farther away makes a snap doubtful
 
 
@@ -79,6 +81,10 @@ def _read_layer(
         "natural": natural,
         "guessed": ratings.guessed,
     }
+    own = pd.DataFrame(points).drop(columns=points.active_geometry_name)
+    own = own.drop(columns=["name", "type"], errors="ignore") if layer.name is None else own
+    names = safe_names(own.columns, [*COLUMNS, *WORKING_COLUMNS])
+    columns |= {name: own[field].to_numpy() for name, field in zip(names, own, strict=True)}
     return gpd.GeoDataFrame(
         columns, geometry=shapely.centroid(np.asarray(points.geometry.values)), crs=crs
     )

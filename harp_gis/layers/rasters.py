@@ -29,8 +29,9 @@ TILE_SUFFIXES = (".tif", ".tiff", ".img", ".asc", ".bil", ".flt")
 ESRI_GRID_HEADER = "hdr.adf"
 
 # Usual marks of nodata. The high ones count only where they are more than Earth has of the unit.
-LOW_FILLS = (-999, -999.9, -9998, -9999, -9999.9, -32767, -32768, -99999, -999999, -9999999)
+LOW_FILLS = (-99, -999, -999.9, -9998, -9999, -9999.9, -32767, -32768, -99999, -999999, -9999999)
 HIGH_FILLS = (9999, 32767, 65535, 99999)
+PRECIPITATION_FILLS = (-1, -9, 9999)
 MOST_ON_EARTH = {"m": 9000.0, "cm": 1500.0}  # of height, and of a year's precipitation
 READ_BYTES_PER_CELL = 9  # the result, one tile's part of it, and a mask
 NEAR_DEGREES = 20.0  # a world raster is used this far beyond the area that the basin's CRS is for
@@ -198,6 +199,7 @@ def describe(
         cell_m = side_m, side_m
     gain, offset = source.scales[band - 1] * scale, source.offsets[band - 1] * scale
     high = [fill for fill in HIGH_FILLS if unit and fill * gain + offset > MOST_ON_EARTH[unit]]
+    high += PRECIPITATION_FILLS if unit == "cm" else ()
     on_fill = partial(_note_fill, ledger.assumptions, layer.path.name)
     return Tile(path, flat, bounds, cell_m, gain, offset, alike, (*LOW_FILLS, *high), on_fill, band)
 

@@ -97,3 +97,21 @@ def test_a_newer_geopackage_is_refused_by_name(sample, tmp_path):
         file.execute("UPDATE provenance SET value = '2' WHERE name = 'format_version'")
     with pytest.raises(harp_gis.InputError, match=r"r\.gpkg has format version 2"):
         harp_gis.read_basin(tmp_path / "r.gpkg")
+
+
+def test_the_barriers_own_fields_are_kept(tmp_path):
+    scene = Scene(tmp_path).streams(LINES)
+    scene.table(
+        "barriers",
+        [(0, 100), (0, 700)],
+        passage=[0, 1],
+        owner=["county", "state"],
+        fid=[4, 5],
+        link=["a", "b"],
+    )
+    scene.build().write(tmp_path / "r.gpkg")
+    barriers = harp_gis.read_basin(tmp_path / "r.gpkg").barriers
+    assert barriers[["owner", "src_fid", "src_link"]].values.tolist() == [
+        ["county", "4", "a"],
+        ["state", "5", "b"],
+    ]

@@ -308,3 +308,12 @@ def test_free_memory_is_the_least_that_the_system_and_a_container_allow(tmp_path
     assert limits.available_bytes(tmp_path) == 4000 * 1024
     (tmp_path / "sys/fs/cgroup/memory.max").write_text("1000\n")
     assert limits.available_bytes(tmp_path) == 500
+
+
+@pytest.mark.parametrize("fill", [-1, -99, 9999])
+def test_18_undeclared_nodata_in_precipitation(tmp_path, fill):
+    scene = valley(tmp_path)
+    scene.raster(
+        "precipitation", lambda x, y: np.where(y < 400, fill, 2000), VALLEY_BOUNDS, {"units": "mm"}
+    )
+    assert scene.build().reaches.precip_cm[0] == pytest.approx(200)
