@@ -11,6 +11,7 @@ from harp_gis.options.floodplain import FloodplainLayers
 from harp_gis.options.land import LandLayers
 from harp_gis.options.layer import as_tables
 from harp_gis.options.network import NetworkLayers
+from harp_gis.options.record import RecordLayers
 from harp_gis.options.river import RiverLayers
 from harp_gis.options.temperature import TemperatureLayers
 from harp_gis.settings import Settings, load_settings
@@ -22,6 +23,7 @@ FORMAT_VERSION = 1
 
 
 class Layers(
+    RecordLayers,
     EstuaryLayers,
     TemperatureLayers,
     RiverLayers,

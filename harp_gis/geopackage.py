@@ -1,7 +1,7 @@
 """A preprocessed basin, and its file, `reaches.gpkg`."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from harp_gis.export import write_geopackage
 from harp_gis.network.graph import RiverNetwork
 from harp_model.errors import InputError
 from harp_model.files import PathLike, require_file
+from harp_model.years.records import empty_record
 
 FORMAT_VERSION = 1
 SIDE_CHANNELS = "side_channels"
@@ -36,6 +37,7 @@ class Basin:
     estuary: gpd.GeoDataFrame
     problems: gpd.GeoDataFrame
     provenance: pd.DataFrame
+    record: pd.DataFrame = field(default_factory=empty_record)
 
     def __repr__(self) -> str:
         length_km = self.reaches.length_m.sum() / 1000
@@ -73,7 +75,7 @@ class Basin:
 
     def write(self, path: PathLike) -> None:
         """Write all layers to a GeoPackage. An old file is replaced only by a complete one."""
-        layers = {field.name: getattr(self, field.name) for field in fields(self)}
+        layers = {part.name: getattr(self, part.name) for part in fields(self)}
         # ArcGIS reads no layer that mixes lines and polygons.
         is_line = self.floodplain.geom_type.str.contains("Line").to_numpy(bool)
         layers |= {"floodplain": self.floodplain[~is_line], SIDE_CHANNELS: self.floodplain[is_line]}
@@ -93,7 +95,7 @@ def read_basin(path: PathLike) -> Basin:
         present = {name for name, _ in pyogrio.list_layers(path)}
     except DataSourceError:
         present = set()
-    names = [field.name for field in fields(Basin)]
+    names = [part.name for part in fields(Basin) if part.name != "record"]
     if "provenance" in present:
         provenance = pyogrio.read_dataframe(path, layer="provenance").reindex(
             columns=["kind", "name", "value"]
@@ -111,6 +113,12 @@ def read_basin(path: PathLike) -> Basin:
     layers = {name: pyogrio.read_dataframe(path, layer=name) for name in names}
     if SIDE_CHANNELS in present and len(lines := pyogrio.read_dataframe(path, layer=SIDE_CHANNELS)):
         layers["floodplain"] = pd.concat([layers["floodplain"], lines], ignore_index=True)
+    layers["record"] = empty = empty_record()
+    if "record" in present:
+        record = pyogrio.read_dataframe(path, layer="record").reindex(columns=empty.columns)
+        if record.year.hasnans:
+            raise InputError(f"{path}, layer record, has a row with no year. Fill or delete it.")
+        layers["record"] = record.astype(empty.dtypes)
     for table in layers.values():
         for name in table.columns.intersection(["reach_id", "downstream_id"]):
             table[name] = table[name].astype(

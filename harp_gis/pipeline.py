@@ -9,7 +9,7 @@ from harp_gis.attributes.beaver import add_beaver
 from harp_gis.attributes.canopy import add_canopy
 from harp_gis.attributes.conduits import close_pipes
 from harp_gis.attributes.defaults import add_defaults
-from harp_gis.attributes.drainage import add_area
+from harp_gis.attributes.drainage import add_area, add_upstream_elevation
 from harp_gis.attributes.estuary import add_estuary
 from harp_gis.attributes.fields import add_attributes
 from harp_gis.attributes.floodplain import add_floodplain
@@ -28,6 +28,7 @@ from harp_gis.build import Build
 from harp_gis.corrections import correct_barriers, correct_lines, read_corrections, require_snapped
 from harp_gis.geopackage import Basin
 from harp_gis.layers.points import box_around
+from harp_gis.layers.record import read_basin_record
 from harp_gis.ledger import Ledger
 from harp_gis.network.canals import pipe_ends
 from harp_gis.network.segments import segment
@@ -56,6 +57,7 @@ def build_reaches(basin_toml: PathLike, *, progress: Progress | None = None) -> 
     corrections = read_corrections(config, streams, ledger)
     streams = correct_lines(streams, corrections, config, ledger)
     barriers = correct_barriers(barriers, corrections, ledger)
+    record = read_basin_record(config.layers.record, ledger)
     dem = read_dem(config, streams, ledger)
 
     step("Building the network")
@@ -75,6 +77,7 @@ def build_reaches(basin_toml: PathLike, *, progress: Progress | None = None) -> 
 
     step("Catchments, slope and width")
     add_area(build, crossings_xy)
+    add_upstream_elevation(build)
     add_precipitation(build)
     add_slope(build)
     add_widths(build)
@@ -101,4 +104,4 @@ def build_reaches(basin_toml: PathLike, *, progress: Progress | None = None) -> 
     add_prespawn_mortality(build)
 
     add_defaults(build)
-    return finish(build)
+    return finish(build, record)

@@ -23,10 +23,11 @@ ALWAYS = (
     *("wetted_width_m", "floodplain_width_m", "confinement", "land_cover", "passage"),
     *("beaver_suitable", "canopy_angle_deg", "canopy_angle_hist_deg", "temp_7dadm_c"),
     *("temp_june_c", "fines_pct", "fines_hist_pct", "prespawn_mortality"),
+    "upstream_elevation_m",
 )
 
 
-def finish(build: Build) -> Basin:
+def finish(build: Build, record: pd.DataFrame) -> Basin:
     """The reaches, the other layers, and the record of how they were made."""
     table = build.segments.table()
     for name in table:
@@ -47,6 +48,7 @@ def finish(build: Build) -> Basin:
         estuary=build.layers["estuary"],
         problems=build.ledger.problems(build.crs),
         provenance=_provenance(build, list(table), names),
+        record=record,
     )
 
 

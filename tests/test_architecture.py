@@ -51,6 +51,7 @@ def test_only_the_app_runs_the_model():
         "limits",
         "parameters",
         "habitat.beaver",
+        "years",
         "_lazy",
     )
     allowed = tuple(f"harp_model.{name}" for name in common)

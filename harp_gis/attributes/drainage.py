@@ -1,9 +1,9 @@
-"""Drainage area (P1 §2.1.1)."""
+"""Drainage area (P1 §2.1.1), and its mean height."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from harp_gis.attributes.fields import recognised
+from harp_gis.attributes.fields import fill_from_field, recognised
 from harp_gis.build import Build
 from harp_gis.network import tree
 from harp_gis.terrain.catchments import Catchments
@@ -27,6 +27,14 @@ def add_area(build: Build, crossings_xy: np.ndarray) -> None:
     build.ledger.sources.pop("local_area_km2", None)
     if "area_km2" in build.columns:
         _never_falling(build)
+
+
+def add_upstream_elevation(build: Build) -> None:
+    """Fill `upstream_elevation_m`: the mean height of each reach's drainage (P2 §3.1.2)."""
+    if build.dem is not None and build.missing("upstream_elevation_m").any():
+        mean_m = build.upstream_mean(build.dem.height_m)
+        build.fill("upstream_elevation_m", mean_m, f"upstream mean of {build.dem.name}")
+    fill_from_field(build, "upstream_elevation_m")
 
 
 def _area_from_dem(build: Build, catchments: Catchments, crossings_xy: np.ndarray) -> None:

@@ -24,6 +24,7 @@ from harp_gis.corrections import (
 )
 from harp_gis.layers.points import box_around
 from harp_gis.layers.rasters import Raster
+from harp_gis.layers.record import read_basin_record
 from harp_gis.ledger import Ledger
 from harp_gis.network.segments import segment
 from harp_gis.network.streams import PINNED_BY, build_links, read_streams
@@ -97,6 +98,9 @@ def check_role(sketch: Sketch, role: str, layers: list[Any], findings: Findings)
             require_file(layer.path)
             found.append(layer if role in RASTER_UNITS else read_features(sketch, role, layer))
     whole = len(found) == len(layers)
+    if role == "record" and whole:
+        with findings.about(role, sketch.ledger):
+            read_basin_record(layers, sketch.ledger)
     if role not in RASTER_UNITS:
         return pd.concat(found) if whole else None
     if found:

@@ -133,7 +133,7 @@ def _describe(path: Path) -> Iterator[Source]:
         yield from _vectors(path)
     elif suffix in RASTER_SUFFIXES or path.is_dir():
         yield _raster(path)
-    elif suffix in TABLE_SUFFIXES:
+    elif suffix in (*TABLE_SUFFIXES, ".rdb"):
         table = read_table(path)
         placed = find_column(table, X_FIELDS) and find_column(table, Y_FIELDS)
         rows = table.head(SAMPLE_ROWS)

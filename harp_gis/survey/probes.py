@@ -38,6 +38,8 @@ from harp_gis.ledger import Ledger
 from harp_gis.terrain.dem import HEIGHTS_ON_EARTH_M, _grid
 from harp_gis.terrain.faults import check_unit
 from harp_model.errors import InputError
+from harp_model.years.downloads import ANNUAL, kind_of, read_download, table_of
+from harp_model.years.records import read_annual
 
 RASTER_UNITS = {
     **dict.fromkeys(("dem", "canopy_height", "surface", "ground"), "m"),
@@ -123,6 +125,13 @@ def _loggers(sketch: Build, layer: Any) -> pd.DataFrame:
     return sites.assign(geometry=shapely.points(sites[["x", "y"]].to_numpy(float)))
 
 
+def _record(_: Build, layer: Any) -> pd.DataFrame:
+    """A record lies nowhere, so it gives no features."""
+    table = table_of(layer.path)
+    (read_annual if kind_of(table) == ANNUAL else read_download)(table)
+    return pd.DataFrame({"geometry": []})
+
+
 READERS: dict[str, Callable[[Build, Any], pd.DataFrame]] = {
     "barriers": _barriers,
     "widths": _widths,
@@ -145,6 +154,7 @@ READERS: dict[str, Callable[[Build, Any], pd.DataFrame]] = {
     "loggers": _loggers,
     "estuary": estuary._read,
     "distributaries": delta._read,
+    "record": _record,
 }
 
 

@@ -21,6 +21,7 @@ from harp_gis.settings import load_settings
 from harp_gis.survey.inventory import Source, words_of
 from harp_model.errors import InputError
 from harp_model.parameters.load import SPECIES
+from harp_model.years.downloads import kind_of
 
 BY_VALUES, BY_NAME, BY_FIELDS = 1, 2, 4  # the weight of each kind of evidence
 
@@ -90,6 +91,9 @@ def recognise(source: Source) -> list[Guess]:
     if source.has("action") and source.has("barrier_id", "line_id") and not source.inner_name:
         reason = "a table of actions on barriers or lines"
         return [Guess(source, "corrections", reason, BY_FIELDS)]
+    is_table = source.kind in ("table", "points") and not source.inner_name
+    if is_table and (kind := kind_of(source.rows)):
+        return [Guess(source, "record", f"a table of {kind}", BY_FIELDS, part=kind)]
     if source.kind == "lines" and (ranges := _ranges(source)):
         return ranges
     rules = {

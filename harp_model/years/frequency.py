@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # which loads its slow `stats` only on first use
 from numpy.typing import ArrayLike, NDArray
-from scipy import stats
 
 Floats = NDArray[np.float64]
 
@@ -21,11 +21,13 @@ class LogPearson:
 
     def flow(self, probability: ArrayLike) -> Floats:
         """The flow not exceeded with this probability: exp(mean + K(probability, skew) sd)."""
-        return np.asarray(np.exp(self.mean + stats.pearson3.ppf(probability, self.skew) * self.sd))
+        return np.asarray(
+            np.exp(self.mean + scipy.stats.pearson3.ppf(probability, self.skew) * self.sd)
+        )
 
     def probability(self, flow: ArrayLike) -> Floats:
         """The chance that a year does not exceed this flow."""
-        return np.asarray(stats.pearson3.cdf((np.log(flow) - self.mean) / self.sd, self.skew))
+        return np.asarray(scipy.stats.pearson3.cdf((np.log(flow) - self.mean) / self.sd, self.skew))
 
 
 def fit_log_pearson(flows: ArrayLike) -> LogPearson:
@@ -33,7 +35,7 @@ def fit_log_pearson(flows: ArrayLike) -> LogPearson:
     logs = np.log(np.asarray(flows, dtype=float))
     if not varies(logs):
         return LogPearson(float(logs.mean()), 0.0, 0.0)
-    skew = float(stats.skew(logs, bias=False))
+    skew = float(scipy.stats.skew(logs, bias=False))
     return LogPearson(float(logs.mean()), float(logs.std(ddof=1)), skew)
 
 

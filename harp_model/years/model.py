@@ -20,7 +20,7 @@ _WORDS = {"flood": "floods", "low_flow": "low flows", "air_temp_c": "air tempera
 _FORWARD = {"flood": np.sqrt, "low_flow": np.reciprocal, "air_temp_c": np.log}
 _BACK = {"flood": np.square, "low_flow": np.reciprocal, "air_temp_c": np.exp}
 _BEYOND_RECORD = 2.0  # the factor by which a simulated value may pass the record's extremes
-_LONGEST_INTERVAL = 1000.0  # years; a skewed distribution has a flow that it never falls below
+LONGEST_INTERVAL = 1000.0  # years; a skewed distribution has a flow that it never falls below
 _MOST_PERSISTENCE = 0.95  # at 1 there is no stationary distribution
 _HOTTEST_C = 57.0  # the hottest air on record
 
@@ -85,7 +85,7 @@ class YearModel:
                 getattr(drawn, name)[:] = values / scale.centre
             if name == "low_flow" and self.low_flows is not None:
                 chance = self.low_flows.probability(values)
-                drawn.low_flow_interval[:] = 1 / np.maximum(chance, 1 / _LONGEST_INTERVAL)
+                drawn.low_flow_interval[:] = 1 / np.maximum(chance, 1 / LONGEST_INTERVAL)
         return drawn
 
 

@@ -8,6 +8,7 @@ from .barriers import write_barriers
 from .canopy import write_canopy
 from .geopackages import write_habitat, write_watershed
 from .rasters import write_dem, write_impervious, write_land_cover, write_precipitation
+from .record import write_record
 from .streams import write_streams
 from .surveys import write_fines, write_loggers
 
@@ -28,6 +29,7 @@ geology = { path = "watershed.gpkg", layer = "geology" }
 fines = "fines.csv"
 canopy_height = "canopy"
 loggers = "loggers.csv"
+record = "record.csv"
 
 valley = { path = "habitat.gpkg", layer = "valley" }
 floodplain = { path = "habitat.gpkg", layer = "floodplain" }
@@ -62,6 +64,7 @@ WRITERS: dict[str, Callable[[Landscape, Path], None]] = {
     "canopy": write_canopy,
     "fines.csv": write_fines,
     "loggers.csv": write_loggers,
+    "record.csv": write_record,
     "watershed.gpkg": write_watershed,
     "habitat.gpkg": write_habitat,
     "basin.toml": write_basin,
