@@ -11,17 +11,24 @@ if TYPE_CHECKING:
     from harp_model.from_stages import run_lifecycle
     from harp_model.one_at_a_time import sensitivity
     from harp_model.parameters.load import load_parameters
+    from harp_model.plan_rules import make_plan
     from harp_model.results import Diagnosis
+    from harp_model.simulation.run import Simulation, simulate
+    from harp_model.years.eras import derive_era
 
 __all__ = [
     "Calibration",
     "Diagnosis",
     "InputError",
+    "Simulation",
     "calibrate",
+    "derive_era",
     "diagnose",
     "load_parameters",
+    "make_plan",
     "run_lifecycle",
     "sensitivity",
+    "simulate",
 ]
 
 __getattr__ = lazy_attributes(
@@ -30,6 +37,10 @@ __getattr__ = lazy_attributes(
         "Calibration": "harp_model.calibration",
         "Diagnosis": "harp_model.results",
         "calibrate": "harp_model.calibration",
+        "Simulation": "harp_model.simulation.run",
+        "derive_era": "harp_model.years.eras",
+        "make_plan": "harp_model.plan_rules",
+        "simulate": "harp_model.simulation.run",
         "diagnose": "harp_model.diagnostics",
         "load_parameters": "harp_model.parameters.load",
         "run_lifecycle": "harp_model.from_stages",

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomli_w
 from scipy.optimize import direct, minimize
 from scipy.special import expit, logit
 
@@ -15,7 +14,7 @@ from harp_model.errors import InputError
 from harp_model.files import PathLike, merged, staged
 from harp_model.lifecycle.equilibrium import FEW, equilibrium, generation
 from harp_model.lifecycle.stages import Stages, return_rates
-from harp_model.parameters.load import FORMAT_VERSION, ParameterSource, differences, load_parameters
+from harp_model.parameters.load import ParameterSource, load_parameters, write_parameters
 from harp_model.parameters.schema import AnyPopulation, Coho, Parameters
 from harp_model.results import by_population
 from harp_model.scenarios import scenario_sums, to_stages
@@ -39,12 +38,9 @@ class Calibration:
 
     def write(self, folder: PathLike) -> None:
         """Write `parameters.toml`, which `--parameters` takes, and `calibration.csv`."""
-        preset = self.parameters.preset
-        changes = differences(self.parameters, load_parameters(preset))
-        text = tomli_w.dumps({"format_version": FORMAT_VERSION, "preset": preset, **changes})
         with staged(folder) as scratch:
-            header = "# Calibrated. calibration.csv gives the targets, and how well they are met.\n"
-            (scratch / "parameters.toml").write_text(header + text, encoding="utf-8")
+            comment = "Calibrated. calibration.csv gives the targets, and how well they are met."
+            write_parameters(self.parameters, scratch / "parameters.toml", comment)
             write_table(self.fit, scratch / "calibration.csv")
 
 

@@ -1,5 +1,6 @@
 """The columns of a reach table: their types and the values that make sense."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from math import inf
@@ -32,6 +33,7 @@ COLUMNS: dict[str, Column] = {
     "subbasin": _LABEL,
     "length_m": _AMOUNT,
     "elevation_m": Column(low=-500, high=9000),
+    "upstream_elevation_m": Column(low=-500, high=9000),
     "slope": Column(high=5),
     "area_km2": _AMOUNT,
     "local_area_km2": _AMOUNT,
@@ -76,6 +78,8 @@ _CUT_RANGES = {
 
 def column_of(name: str) -> Column | None:
     """The definition of a reach column, or None for a name that we do not read."""
+    if re.fullmatch(r"warming_(7dadm|june)_\w+_c", name):
+        return Column(low=-10, high=15)
     return _FLAG if name.endswith(("_spawning", "_rearing")) else COLUMNS.get(name)
 
 
@@ -88,7 +92,7 @@ def field_of(table: pd.DataFrame, name: str) -> str | None:
 def range_columns(table: pd.DataFrame) -> list[str]:
     """The `<population>_spawning` and `<population>_rearing` columns that a table has."""
     names = (_CUT_RANGES.get(name, name) for name in map(folded, table.columns))
-    return [name for name in names if name not in COLUMNS and column_of(name)]
+    return [name for name in names if name.endswith(("_spawning", "_rearing"))]
 
 
 def read_column(table: pd.DataFrame, field: str, name: str, scale: float = 1.0) -> np.ndarray:

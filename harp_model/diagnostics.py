@@ -17,7 +17,7 @@ from harp_model.scenarios import (
     subbasin_sums,
     to_stages,
 )
-from harp_model.study import BasinLike, Names, Study, Table, open_study
+from harp_model.study import BasinLike, Names, Study, Table, in_climate, open_study
 
 SCENARIOS = ("current", *ACTIONS, "historical")
 LOWER_WITH_PASSAGE = (
@@ -31,15 +31,16 @@ def diagnose(
     *,
     parameters: ParameterSource = None,
     populations: Names = None,
+    climate: str | None = None,
 ) -> Diagnosis:
     """Equilibrium spawners today, under each restoration action, and under all of them.
 
     Each scenario is run for the whole basin, and for each subbasin alone. `reaches` is a
     `harp_gis.Basin`, a DataFrame, or the path of a reach table. `parameters` is anything that
     `load_parameters` takes. An action whose inputs are missing is not assessed: its spawners are
-    null, and its note says what it needs.
+    null, and its note says what it needs. `climate` names an era, such as "2080s".
     """
-    study = open_study(reaches, subbasins, parameters, populations)
+    study = in_climate(open_study(reaches, subbasins, parameters, populations), climate)
     barriers = study.reaches.barriers
     with_barriers = np.unique(barriers.subbasin[barriers.rating < 1])
     opened = {int(row): barriers.access(1.0 * (barriers.subbasin == row)) for row in with_barriers}

@@ -35,11 +35,19 @@ class Diagnosis:
 
     def write(self, folder: PathLike) -> None:
         """Write every table, and assumptions.txt. Old files are replaced only once all are made."""
-        with staged(folder) as scratch:
-            for name in (field.name for field in fields(self) if field.name != "assumptions"):
-                write_table(getattr(self, name), scratch / f"{name}.csv")
-            text = "".join(f"{line}\n" for line in self.assumptions)
-            (scratch / "assumptions.txt").write_text(text, encoding="utf-8")
+        tables = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "assumptions"}
+        write_results(folder, tables, self.assumptions)
+
+
+def write_results(
+    folder: PathLike, tables: dict[str, pd.DataFrame], assumptions: list[str], prefix: str = ""
+) -> None:
+    """Write each table as NAME.csv, and the assumptions as text, all together."""
+    with staged(folder) as scratch:
+        for name, table in tables.items():
+            write_table(table, scratch / f"{name}.csv")
+        text = "".join(f"{line}\n" for line in assumptions)
+        (scratch / f"{prefix}assumptions.txt").write_text(text, encoding="utf-8")
 
 
 def change_pct(spawners: np.ndarray, current: np.ndarray) -> np.ndarray:

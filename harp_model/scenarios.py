@@ -4,6 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
+from harp_model.climate import under_flows
 from harp_model.columns import WATERS
 from harp_model.habitat.areas import Intensity, toward
 from harp_model.habitat.passage import Access
@@ -106,9 +107,20 @@ def scenario_sums(stock: Stock, intensity: dict[str, np.ndarray]) -> Terms:
 def to_stages(study: Study, stock: Stock, sums: list[Terms], estuary: list[float]) -> Stages:
     """Stack scenarios as runs. `estuary` is that action's intensity in each."""
     stacked = {name: np.array([run[name] for run in sums]) for name in sums[0]}
-    return stages_from_sums(
-        stacked, stock.population, fry_capacity(study, np.array(estuary)[:, None])
-    )
+    return stacked_stages(study, stock, stacked, np.array(estuary)[:, None])
+
+
+def stacked_stages(
+    study: Study,
+    stock: Stock,
+    sums: Terms,
+    estuary: np.ndarray,
+    subbasin: np.ndarray | slice = slice(None),
+) -> Stages:
+    """The stages in a median year of the study's climate. `subbasin` is that of each column."""
+    stages = stages_from_sums(sums, stock.population, fry_capacity(study, estuary))
+    width = study.climate.width()[subbasin]
+    return under_flows(stages, sums, stock.population, width, study.climate.flood_scalar())
 
 
 def fry_capacity(study: Study, intensity: np.ndarray) -> np.ndarray:

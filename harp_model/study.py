@@ -1,13 +1,14 @@
 """Everything that an analysis starts from: the basin, the parameters and the populations."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from harp_model.climate import Climate, read_climate, today
 from harp_model.columns import range_columns
 from harp_model.errors import listing, suggestion
 from harp_model.habitat.reaches import Reaches, prepare, scoped
@@ -52,6 +53,7 @@ class Study:
     stocks: list[Stock]
     fry_capacity: tuple[float, float]  # of the estuary, now and historically; NaN if unknown
     assumptions: list[str]
+    climate: Climate
 
 
 def as_table(table: Table) -> pd.DataFrame:
@@ -113,9 +115,19 @@ def open_study(
             assumptions.append(
                 "The estuary's capacity is unknown, so it has room for all Chinook fry."
             )
+    assumptions = list(dict.fromkeys(assumptions))
     return Study(
-        table, loaded, reaches, stocks, (now, historical), list(dict.fromkeys(assumptions))
+        table, loaded, reaches, stocks, (now, historical), assumptions, today(loaded, reaches)
     )
+
+
+def in_climate(study: Study, era: str | None) -> Study:
+    """The same study in a climate era. None leaves it as it is."""
+    if era is None:
+        return study
+    climate, notes = read_climate(era, study.parameters, study.reaches, study.table)
+    stocks = [replace(stock, warming_c=climate.warming_c) for stock in study.stocks]
+    return replace(study, climate=climate, stocks=stocks, assumptions=study.assumptions + notes)
 
 
 def movement_assumptions(subbasins: Subbasins, populations: list[AnyPopulation]) -> list[str]:
@@ -181,4 +193,4 @@ def _stock(
             f"Mainstem subbasins {listing(subbasins.ids[barren])} have no rearing habitat for "
             f"{name}, so fish that move there die. Check the range."
         )
-    return Stock(name, population, parameters.habitat, reaches, *shares)
+    return Stock(name, population, parameters.habitat, reaches, shares[0], shares[1])

@@ -1,5 +1,7 @@
 """Subbasins, and where the fish that leave each one go."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,7 +18,7 @@ from harp_model.cells import (
     refuse_cells,
     require_column,
 )
-from harp_model.errors import InputError, listing
+from harp_model.errors import InputError, listing, suggestion
 from harp_model.noaa import from_noaa_subbasins
 
 
@@ -33,6 +35,7 @@ class Subbasins:
     area_km2: np.ndarray
     mainstem: np.ndarray
     down: np.ndarray
+    low_flow_group: np.ndarray
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -78,6 +81,24 @@ class Subbasins:
         """As `spread`, but fish of a mainstem subbasin stay there."""
         return np.where(self.mainstem[:, None], np.eye(len(self)), self.spread)
 
+    def find(self, text: str) -> int:
+        """The row of the subbasin with this id or, failing that, this name; -1 if not just one."""
+        for known in (self.ids, self.name):
+            found = [row for row, name in enumerate(known) if _plain(name) == _plain(text)]
+            if found:
+                return found[0] if len(found) == 1 else -1
+        return -1
+
+    def require(self, texts: Iterable[str], origin: object) -> list[int]:
+        """The rows of subbasins given by id or name."""
+        for text in texts:
+            if self.find(text) < 0:
+                raise InputError(
+                    f"{origin}: '{text}' is not one subbasin's id or name. "
+                    f"{suggestion(text, self.name)}"
+                )
+        return [self.find(text) for text in texts]
+
     def rows(self, table: pd.DataFrame, column: str) -> np.ndarray:
         """The row of each subbasin that a column names."""
         rows = self.ids.get_indexer(labels(table[column]))
@@ -85,6 +106,10 @@ class Subbasins:
             table, column, rows < 0, f"the subbasins are {listing(self.ids)}. Use one, or add it."
         )
         return rows
+
+
+def _plain(name: object) -> str:
+    return re.sub(r"[\s_]+", " ", str(name)).strip(" *").lower()
 
 
 def _evenly(places: np.ndarray) -> np.ndarray:
@@ -123,6 +148,7 @@ def read_subbasins(table: pd.DataFrame) -> Subbasins:
         area_km2=numbers(table, area) if area else np.full(len(ids), np.nan),
         mainstem=flags(table, mainstem) == 1 if mainstem else np.zeros(len(ids), dtype=bool),
         down=down,
+        low_flow_group=text("low_flow_group").str.lower().to_numpy(object),
     )
     looped = np.isfinite(subbasins.steps_to.diagonal())
     if looped.any():

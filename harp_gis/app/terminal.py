@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from harp_gis.geopackage import Basin
     from harp_model.results import Diagnosis
+    from harp_model.simulation.run import Simulation
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -102,6 +103,23 @@ def show_diagnosis(diagnosis: "Diagnosis") -> None:
     digits = 0 if table.spawners.max() >= 100 else 1
     show_table("Equilibrium spawners", table, {"spawners": f",.{digits}f", "change %": "+.1f"})
     show_assumptions(diagnosis.assumptions)
+
+
+def show_simulation(result: "Simulation") -> None:
+    """Print the spawners of each case, leaving out the columns that say nothing."""
+    table = result.simulation.rename(columns={"change_pct": "change %"})
+    idle = [name for name in ("marine_survival", "hatchery_intensity") if (table[name] == 1).all()]
+    idle += ["catch"] * (not table.catch.any()) + ["q25", "q75"] * table.q25.equals(table.q75)
+    formats = dict.fromkeys(["median", "q25", "q75", "catch"], ",.0f") | {"change %": "+.1f"}
+    show_table("Spawners", table.drop(columns=idle), formats)
+    shares = result.hatcheries[result.hatcheries.measure.isin(["phos", "pnob", "pni"])]
+    if len(shares):
+        keys = [key for key in shares if key not in ("measure", "median", "q25", "q75", *idle)]
+        wide = shares.set_index([*keys, "measure"])["median"].unstack(sort=False).reset_index()
+        show_table(
+            "Hatchery influence (medians)", wide, dict.fromkeys(["phos", "pnob", "pni"], ".2f")
+        )
+    show_assumptions(result.assumptions)
 
 
 def show_findings(findings: "DataFrame") -> None:

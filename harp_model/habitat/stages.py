@@ -10,7 +10,7 @@ from harp_model.parameters.schema import AnyPopulation, Chinook, Coho
 
 def ratio(part: np.ndarray, whole: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
     """part / whole, or `otherwise` where the whole is 0."""
-    shape = np.broadcast_shapes(np.shape(part), np.shape(whole))
+    shape = np.broadcast(part, whole).shape
     return np.divide(part, whole, out=np.full(shape, otherwise), where=whole > 0)
 
 
@@ -26,10 +26,7 @@ def stages_from_sums(sums: Terms, population: AnyPopulation, fry_capacity: np.nd
         "eggs": np.full(eggs.shape, population.fecundity),
         "incubation": ratio(sums["incubation_cp"], eggs),
     }
-    if population.prespawn_temperature:
-        mean_c = ratio(sums["holding_c_m"], sums["holding_m"])
-        mortality = population.prespawn_mortality_curve(mean_c) * (sums["holding_m"] > 0)
-        productivity["prespawn"] *= 1 - mortality
+    productivity["prespawn"] = productivity["prespawn"] * (1 - heat_mortality(sums, population))
     for name in population.rearing:
         capacity[name] = sums[f"{name}_c"]
         productivity[name] = ratio(sums[f"{name}_cp"], capacity[name])
@@ -41,6 +38,14 @@ def stages_from_sums(sums: Terms, population: AnyPopulation, fry_capacity: np.nd
         capacity["estuary"] = fry_capacity
         productivity["estuary"] = np.full(fry_capacity.shape, population.delta_productivity)
     return Stages(capacity, productivity)
+
+
+def heat_mortality(sums: Terms, population: AnyPopulation) -> np.ndarray:
+    """Prespawn mortality at a subbasin's mean 7-DADM, where the population has it (P1 §2.3.2)."""
+    if not population.prespawn_temperature:
+        return np.zeros(sums["eggs_c"].shape)
+    mean_c = ratio(sums["holding_c_m"], sums["holding_m"])
+    return population.prespawn_mortality_curve(mean_c) * (sums["holding_m"] > 0)
 
 
 def _parr_movement(sums: Terms, coho: Coho) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from harp_model.columns import EDGES, WATERS
 from harp_model.habitat.areas import (
     Intensity,
+    Values,
     cooling_c,
     rearing_areas_m2,
     spawning_area_m2,
@@ -38,6 +39,7 @@ class Stock:
     reaches: Reaches
     spawning: np.ndarray
     rearing: np.ndarray
+    warming_c: tuple[Values, Values] = (0.0, 0.0)  # of the 7-DADM and of June, by a climate era
 
     @cached_property
     def wood_multiplier(self) -> dict[str, np.ndarray]:
@@ -67,29 +69,58 @@ class Stock:
 
 def reach_terms(stock: Stock, actions: Intensity) -> Terms:
     """The additive terms of every reach, as if no barrier stood in the way."""
-    reaches, habitat, population = stock.reaches, stock.habitat, stock.population
-    cooled_c = cooling_c(reaches, habitat, actions)
-    summer_c = reaches["temp_7dadm_c"] - cooled_c
-    terms = _spawning_terms(stock, actions, summer_c) | _movement_terms(stock, actions)
-    areas = {w: rearing_areas_m2(reaches, habitat, actions, winter=w) for w in (False, True)}
+    terms = cool_terms(stock, actions)
+    return terms | warm_terms(terms, stock.population, *temperatures_c(stock, actions))
+
+
+def temperatures_c(
+    stock: Stock, actions: Intensity, warmer_c: Values = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each reach's 7-DADM and June temperature, in a summer whose 7-DADM is `warmer_c` above usual."""
+    reaches, habitat = stock.reaches, stock.habitat
+    change_c = warmer_c - cooling_c(reaches, habitat, actions)
+    summer_c = reaches["temp_7dadm_c"] + stock.warming_c[0] + change_c
+    return summer_c, reaches["temp_june_c"] + stock.warming_c[1] + habitat.june_per_7dadm * change_c
+
+
+def cool_terms(stock: Stock, actions: Intensity) -> Terms:
+    """The terms as if no water were too warm. `_wet` is the capacity that shrinks with low flow."""
+    population = stock.population
+    terms = _spawning_terms(stock, actions) | _movement_terms(stock, actions)
+    areas = {
+        w: rearing_areas_m2(stock.reaches, stock.habitat, actions, winter=w) for w in (False, True)
+    }
     for name, stage in population.rearing.items():
         in_winter = name.startswith("winter")
-        capacity, product = _rearing_terms(
-            stock, stage, areas[in_winter], stock.wood_multiplier[name], actions
-        )
+        parts = _rearing_terms(stock, stage, areas[in_winter], stock.wood_multiplier[name], actions)
+        scale = stock.rearing
         if isinstance(population, Chinook) and name == "subyearling":
-            june_c = reaches["temp_june_c"] - habitat.june_per_7dadm * cooled_c
-            june = _multiplier(population.temperature_curve, june_c)
-            scale = population.capacity_multiplier * (
-                toward(1, june, population.june_share) if population.june_scales_capacity else 1
-            )
-            capacity, product = capacity * scale, product * scale
-            terms["june_cp"] = product * june
-        elif not in_winter:
-            # Warm water lowers density and survival alike (P1 §3.6).
-            warmth = _multiplier(population.temperature_curve, summer_c)
-            capacity, product = capacity * warmth, product * warmth**2
-        terms[f"{name}_c"], terms[f"{name}_cp"] = capacity, product
+            scale = scale * population.capacity_multiplier
+        terms |= {f"{name}_{k}": v * scale for k, v in parts.items() if k != "wet" or not in_winter}
+    return terms
+
+
+def warm_terms(
+    cool: Terms, population: AnyPopulation, summer_c: np.ndarray, june_c: np.ndarray
+) -> Terms:
+    """The terms that temperature changes. Warm water lowers density and survival alike (P1 §3.6)."""
+    terms = {}
+    warmth = _multiplier(population.temperature_curve, summer_c)
+    for name in population.rearing:
+        if name.startswith("summer"):
+            terms[f"{name}_c"] = cool[f"{name}_c"] * warmth
+            terms[f"{name}_wet"] = cool[f"{name}_wet"] * warmth
+            terms[f"{name}_cp"] = cool[f"{name}_cp"] * warmth**2
+    if isinstance(population, Chinook):
+        june = _multiplier(population.temperature_curve, june_c)
+        if population.june_scales_capacity:
+            scale = toward(1, june, population.june_share)
+            terms |= {
+                f"subyearling_{k}": cool[f"subyearling_{k}"] * scale for k in ("c", "cp", "wet")
+            }
+        terms["june_cp"] = (cool | terms)["subyearling_cp"] * june
+    if population.prespawn_temperature:
+        terms["holding_c_m"] = cool["holding_m"] * np.nan_to_num(summer_c)
     return terms
 
 
@@ -115,7 +146,7 @@ def _multiplier(curve: Curve, temperature_c: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(temperature_c), 1.0, curve(temperature_c))
 
 
-def _spawning_terms(stock: Stock, actions: Intensity, summer_c: np.ndarray) -> Terms:
+def _spawning_terms(stock: Stock, actions: Intensity) -> Terms:
     """Egg capacity = gravel area / redd area · fecundity (P1 §2.3.1). It weights prespawn and
     incubation survival (§3.2.2)."""
     reaches, population = stock.reaches, stock.population
@@ -130,8 +161,8 @@ def _spawning_terms(stock: Stock, actions: Intensity, summer_c: np.ndarray) -> T
         "incubation_cp": eggs * np.minimum(population.incubation_curve(fines_pct) * scour, 1),
     }
     if population.prespawn_temperature:
-        holding_m = reaches["length_m"] * (stock.spawning > 0) * ~np.isnan(summer_c)
-        terms |= {"holding_m": holding_m, "holding_c_m": holding_m * np.nan_to_num(summer_c)}
+        measured = ~np.isnan(reaches["temp_7dadm_c"])
+        terms["holding_m"] = reaches["length_m"] * (stock.spawning > 0) * measured
     return terms
 
 
@@ -141,8 +172,8 @@ def _rearing_terms(
     areas_m2: dict[str, np.ndarray],
     with_wood: np.ndarray,
     actions: Intensity,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Σ area · density, and Σ area · density · survival, over habitat types (P1 §2.2.1, 3.3)."""
+) -> Terms:
+    """c = Σ area · density and cp = Σ area · density · survival, over habitats (P1 §2.2.1, 3.3)."""
     survival, density = stage.survival, dict(stage.density)
     river_wood = toward(1, with_wood, actions.wood)
     stream_wood = river_wood if stock.habitat.small_stream.wood_scales_area else 1.0
@@ -150,25 +181,30 @@ def _rearing_terms(
     mid_channel = (
         river if survival.mid_channel is None else np.minimum(survival.mid_channel * river_wood, 1)
     )
-    groups = [  # habitat types, a multiplier of their density, and their survival
+    flowing: list[
+        tuple[tuple[str, ...], Values, Values]
+    ] = [  # habitat types, a multiplier of their density, and their survival
         (STREAM, stream_wood, toward(survival.stream, survival.stream_with_wood, actions.wood)),
         (
             SIDE_CHANNEL,
             stream_wood,
             toward(survival.stream, survival.stream_with_wood, actions.side_channel_wood),
         ),
-        ((*EDGES, "backwater"), river_wood, river),
+        (EDGES, river_wood, river),
         (("mid_channel",), river_wood, mid_channel),
+    ]
+    still: list[tuple[tuple[str, ...], Values, Values]] = [
+        (("backwater",), river_wood, river),
         (("beaver_pond", "small_pond", "large_pond", "marsh"), 1.0, survival.pond),
         (("lake",), 1.0, survival.lake),
     ]
-    capacity, product = np.zeros((2, len(stock.reaches)))
-    for kinds, multiplier, survives in groups:
-        fish = multiplier * sum(
-            areas_m2[k] * density[k.removeprefix("side_channel_")] for k in kinds
-        )
-        capacity, product = capacity + fish, product + fish * survives
-    return capacity * stock.rearing, product * stock.rearing
+    fish = [
+        multiplier * sum(areas_m2[k] * density[k.removeprefix("side_channel_")] for k in kinds)
+        for kinds, multiplier, _ in [*flowing, *still]
+    ]
+    survivors = [n * group[2] for n, group in zip(fish, [*flowing, *still], strict=True)]
+    wet = np.sum(fish[: len(flowing)], axis=0)
+    return {"c": np.sum(fish, axis=0), "cp": np.sum(survivors, axis=0), "wet": wet}
 
 
 def _movement_terms(stock: Stock, actions: Intensity) -> Terms:

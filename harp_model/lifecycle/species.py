@@ -45,7 +45,9 @@ def chinook(eggs: np.ndarray, stages: Stages, chinook: Chinook, basin: Subbasins
     # The other weeks, spread over the natal subbasin and the mainstem below it.
     where = basin.spread if chinook.mainstem_fry_move else basin.spread_from_tributaries
     later_weeks = np.minimum(stages.productivity["subyearling"] / np.maximum(week_one, 1e-100), 1)
-    reared = beverton_holt_survival(fry @ where, later_weeks, capacity)
+    reared = beverton_holt_survival(
+        fry @ where, later_weeks, capacity, stages.stocked.get("subyearling", 0)
+    )
     leaves, stays = reared * chinook.parr_migrant_share, reared * (1 - chinook.parr_migrant_share)
 
     # All the basin's fry migrants share the delta. Those that do not rear there die.
@@ -81,7 +83,7 @@ def steelhead(eggs: np.ndarray, stages: Stages, steelhead: Steelhead, basin: Sub
     parr_1 = rear("summer_2", move(age_1, steelhead.winter_movement))
     age_2, smolts_2 = split(rear("winter_2", parr_1), steelhead.smolt_2_share)
 
-    parr_2 = rear("summer_2", age_2)
+    parr_2 = rear("summer_3" if "summer_3" in stages.capacity else "summer_2", age_2)
     smolts_3 = rear("winter_2", parr_2)
     groups = {"parr_0": parr_0, "smolts_1": smolts_1, "winter_parr_1": age_1, "parr_1": parr_1}
     groups |= {"smolts_2": smolts_2, "winter_parr_2": age_2, "parr_2": parr_2, "smolts_3": smolts_3}

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from harp_model.errors import InputError, suggestion
 from harp_model.files import PathLike, merged, read_toml, validated
 from harp_model.parameters.schema import Parameters
@@ -83,7 +85,20 @@ def _overridden(base: dict[str, Any], changes: dict[str, Any], origin: object) -
     return data | {"populations": populations}
 
 
-def differences(parameters: Parameters, base: Parameters) -> dict[str, Any]:
+def with_changes(source: ParameterSource, changes: Mapping[str, Any]) -> Parameters:
+    """The parameters of `source`, with `changes` laid over them."""
+    data = load_parameters(source).model_dump(mode="json", exclude_none=True)
+    return validated(Parameters, merged(data, changes), "parameters")
+
+
+def write_parameters(parameters: Parameters, path: Path, comment: str) -> None:
+    """Write a parameter file that holds only what differs from its preset."""
+    changes = _differences(parameters, load_parameters(parameters.preset))
+    text = tomli_w.dumps({"format_version": FORMAT_VERSION, "preset": parameters.preset, **changes})
+    path.write_text(f"# {comment}\n{text}", encoding="utf-8")
+
+
+def _differences(parameters: Parameters, base: Parameters) -> dict[str, Any]:
     """The changes that turn `base` into `parameters`, as a parameter file would give them."""
 
     def changed(new: dict[str, Any], old: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from harp_model.files import Strict
 from harp_model.parameters.curves import Amount, Curve, Logistic, Positive, Share
 
 Value = TypeVar("Value")
+Fall = Annotated[float, Field(gt=-1, le=2)]  # a change, as a fraction
 BySlope = tuple[Share, Share, Share]
 
 
@@ -174,6 +175,7 @@ class Population(Strict):
     incubation_curve: Curve
     temperature_curve: Curve
     ocean_survival: list[Share]
+    low_flow_spawning: bool
     shared_habitat: Share = 1.0
     summer: Rearing | None = None
     winter: Rearing | None = None
@@ -271,10 +273,62 @@ class Estuary(Strict):
     fry_capacity_hist: Amount | None = None
 
 
+class LowFlowChange(Strict):
+    """[a, b] of the change a · RI^b, for each elevation group."""
+
+    lower: tuple[Fall, float] = (0, 0)
+    middle: tuple[Fall, float] = (0, 0)
+    upper: tuple[Fall, float] = (0, 0)
+
+
+class Era(Strict):
+    """A climate, as changes from today's. What is left out does not change."""
+
+    flood_change: Annotated[float, Field(gt=-1, le=2)] = 0
+    low_flow: LowFlowChange = LowFlowChange()
+    warming_7dadm_c: Annotated[float, Field(ge=-10, le=15)] = 0
+    warming_june_c: Annotated[float, Field(ge=-10, le=15)] = 0
+
+
+class ClimateParameters(Strict):
+    scour_per_cfs: Amount
+    median_flood_cfs: Positive
+    width_exponent: Share
+    group_elevation_m: tuple[float, float]
+    stream_per_air: Amount
+    burn_in_years: dict[
+        Literal["coho", "chinook", "steelhead"], Annotated[int, Field(ge=0, le=1000)]
+    ]
+    eras: dict[str, Era]
+
+
+class HatcheryFish(Strict):
+    """How hatchery fish differ from wild ones. A program may override each."""
+
+    river_survival: Share
+    relative_marine_survival: Amount
+    prespawn_logit: float
+    female_share: Share
+    reproductive_success: Annotated[float, Field(ge=0, le=2)]
+
+
+class PlanRules(Strict):
+    some_potential_pct: Amount
+    high_potential_pct: Amount
+    basin_gain_pct: Amount
+    some_intensity: Share
+    high_intensity: Share
+    estuary_intensity: Share
+    focus_count: Annotated[int, Field(ge=1)]
+
+
 class Parameters(Strict):
     """Every number of the model. Get one from `load_parameters`."""
 
     preset: str
     habitat: Habitat
     estuary: Estuary
+    climate: ClimateParameters
+    hatchery: HatcheryFish
+    plan_rules: PlanRules
     populations: dict[str, Annotated[AnyPopulation, Field(discriminator="species")]]

@@ -1,0 +1,40 @@
+"""The arguments that commands share, and reading them."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+BasinFile = Annotated[Path, typer.Argument(help="The basin's basin.toml.")]
+ReachFile = Annotated[Path, typer.Argument(help="reaches.gpkg, or a reach table.")]
+Out = Annotated[Path, typer.Option("--out", "-o", help="The folder to write to.")]
+Parameters = Annotated[
+    str | None,
+    typer.Option(
+        help="A preset, or a TOML file that overrides one. Default: the basin's, or stillaguamish."
+    ),
+]
+Populations = Annotated[
+    list[str] | None, typer.Option("--population", help="A population to run; repeat for more.")
+]
+Subbasins = Annotated[Path | None, typer.Option(help="A table of the subbasins.")]
+OUT = Path("out")
+
+
+Climate = Annotated[
+    str | None, typer.Option(help="A climate era: 2020s, 2050s, 2080s, or your own.")
+]
+
+
+def read_inputs(reaches: Path | None, subbasins: Path | None) -> tuple[Any, Any]:
+    """The basin or reach table, and the subbasin table, each None if not given."""
+    from harp_gis.app.workflows import read_reaches, read_subbasins
+
+    return reaches and read_reaches(reaches), subbasins and read_subbasins(subbasins)
+
+
+def write_csv(table: Any, path: Path) -> None:
+    """Write a table."""
+    from harp_model.tables import write_table
+
+    write_table(table, path)

@@ -1,0 +1,136 @@
+"""The commands for plans and for the future."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import harp_model
+from harp_gis.app import terminal
+from harp_gis.app.commands.options import (
+    OUT,
+    Out,
+    Parameters,
+    Populations,
+    ReachFile,
+    Subbasins,
+    read_inputs,
+    write_csv,
+)
+from harp_gis.app.outputs import output_folder
+
+
+def simulate(
+    reaches: ReachFile,
+    out: Out = OUT,
+    plans: Annotated[
+        list[str] | None,
+        typer.Option("--plan", help="A plan's file, or an action; repeat for more."),
+    ] = None,
+    climates: Annotated[
+        list[str] | None,
+        typer.Option("--climate", help="2020s, 2050s, 2080s or your own era; repeat for more."),
+    ] = None,
+    replicates: Annotated[
+        int, typer.Option(help="Series of variable years; 0 for median years.")
+    ] = 0,
+    years: Annotated[int, typer.Option(help="Years in each series.")] = 100,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same years.")] = 0,
+    record: Annotated[
+        list[Path] | None,
+        typer.Option(help="Flows or air temperatures; repeat for more. Default: the basin's."),
+    ] = None,
+    hatcheries: Annotated[
+        Path | None, typer.Option(help="A TOML file of hatchery programs.")
+    ] = None,
+    hatchery_intensity: Annotated[
+        list[float] | None,
+        typer.Option(help="A multiplier of releases and broodstock; repeat to sweep."),
+    ] = None,
+    harvest_rate: Annotated[
+        float | None, typer.Option(help="The share of each run that is caught.")
+    ] = None,
+    escapement_goal: Annotated[
+        float | None, typer.Option(help="Catch all but this many spawners.")
+    ] = None,
+    marine_survival: Annotated[
+        list[float] | None, typer.Option(help="A multiplier of marine survival; repeat to sweep.")
+    ] = None,
+    subbasins: Subbasins = None,
+    parameters: Parameters = None,
+    populations: Populations = None,
+) -> None:
+    """Run restoration plans under climate change, variable years, hatcheries and harvest."""
+    inputs = [reaches, subbasins, *(plans or []), *(record or [])]
+    with terminal.steps() as step, output_folder(out, inputs) as scratch:
+        result = harp_model.simulate(
+            *read_inputs(reaches, subbasins),
+            plans=plans,
+            climates=climates or [],
+            replicates=replicates,
+            years=years,
+            seed=seed,
+            record=record or None,
+            hatcheries=hatcheries,
+            hatchery_intensity=hatchery_intensity or 1,
+            harvest_rate=harvest_rate,
+            escapement_goal=escapement_goal,
+            marine_survival=marine_survival or 1,
+            parameters=parameters,
+            populations=populations,
+            progress=step,
+        )
+        result.write(scratch)
+    terminal.show_simulation(result)
+    terminal.show_written(out)
+
+
+def plan(
+    reaches: ReachFile,
+    population: Annotated[str, typer.Option(help="The population that the plan is for.")],
+    out: Out = OUT,
+    rule: Annotated[str, typer.Option(help="1a, 1b, 2a or 2b.")] = "1a",
+    focus: Annotated[
+        list[str] | None, typer.Option(help="A subbasin for rule 2; repeat for more.")
+    ] = None,
+    subbasins: Subbasins = None,
+    parameters: Parameters = None,
+) -> None:
+    """Draft a restoration plan by rule, from each subbasin's restoration potential."""
+    with output_folder(out, [reaches, subbasins]) as scratch:
+        table = harp_model.make_plan(
+            *read_inputs(reaches, subbasins),
+            population=population,
+            rule=rule,
+            focus=focus or (),
+            parameters=parameters,
+        )
+        name = f"plan_{rule}.csv"
+        write_csv(table, scratch / name)
+    actions = list(table.columns[2:])
+    terminal.show_table(
+        "Intensity", table.replace(0.0, float("nan")), dict.fromkeys(actions, ".0%")
+    )
+    terminal.show_assumptions(table.attrs["assumptions"])
+    terminal.show_written(out / name)
+
+
+def era(
+    flows: Annotated[
+        list[Path], typer.Argument(help="Daily flows; a file for each climate model.")
+    ],
+    name: Annotated[str, typer.Option(help="The era's name, for --climate.")],
+    baseline: Annotated[tuple[int, int], typer.Option(help="Its first and last year.")],
+    future: Annotated[tuple[int, int], typer.Option(help="Its first and last year.")],
+    out: Out = OUT,
+    parameters: Parameters = None,
+) -> None:
+    """Derive an era's changes in floods and low flows, and write a parameter file."""
+    from harp_model.parameters.load import with_changes, write_parameters
+
+    with output_folder(out, [*flows, parameters]) as scratch:
+        changes = harp_model.derive_era(list(flows), name=name, baseline=baseline, future=future)
+        comment = "An era from daily flows. Add its warming_7dadm_c and warming_june_c."
+        write_parameters(with_changes(parameters, changes), scratch / "era.toml", comment)
+    terminal.console().print((out / "era.toml").read_text(encoding="utf-8"), soft_wrap=True)
+    terminal.show_written(out / "era.toml")

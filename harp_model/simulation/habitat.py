@@ -1,0 +1,116 @@
+"""A scenario's capacities and productivities in any year, without going back to the reaches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from harp_model.climate import Climate, under_flows
+from harp_model.habitat.stages import heat_mortality, stages_from_sums
+from harp_model.habitat.terms import (
+    Stock,
+    Terms,
+    cool_terms,
+    temperatures_c,
+    warm_terms,
+    with_access,
+)
+from harp_model.lifecycle.stages import Stages
+from harp_model.plans import Plan
+from harp_model.scenarios import fry_capacity
+from harp_model.study import Study
+from harp_model.years.model import Years
+
+STEP_C = 0.05
+# How many summers after their parents' return a brood meets each stage.
+LAG = {"subyearling": 1, "summer": 1, "summer_2": 2, "summer_3": 3}
+MAX_LAG = max(LAG.values())
+HEAT = "heat_mortality"  # kept among the productivities, for hatchery fish
+
+
+@dataclass(frozen=True)
+class TemperatureTable:
+    """Subbasin sums at summers `STEP_C` apart, from `first_step` steps warmer than usual.
+
+    A sum that temperature does not change has one row.
+    """
+
+    stock: Stock
+    climate: Climate
+    fry_capacity: np.ndarray
+    first_step: int
+    sums: Terms
+
+    @classmethod
+    def of(cls, study: Study, stock: Stock, plan: Plan, warmer_c: np.ndarray) -> "TemperatureTable":
+        """A table that spans the summers `warmer_c`."""
+        reaches, actions = stock.reaches, plan.actions
+        cool = with_access(cool_terms(stock, actions), plan.access(reaches))
+        sums = {name: reaches.total(term)[None] for name, term in cool.items()}
+        first, last = (
+            int(np.floor(warmer_c.min() / STEP_C)),
+            int(np.floor(warmer_c.max() / STEP_C)) + 1,
+        )
+        used = np.flatnonzero(stock.spawning + stock.rearing > 0)
+        member = csr_array(
+            (np.ones(len(used)), (np.arange(len(used)), reaches.subbasin[used])),
+            shape=(len(used), len(reaches.subbasins)),
+        )
+        summer_c, june_c = (t[used] for t in temperatures_c(stock, actions))
+        cool = {name: term[used] for name, term in cool.items()}
+        parts = []
+        for steps in np.array_split(
+            np.arange(first, last + 1), max(1, (last - first) * len(used) // 100_000)
+        ):
+            shift_c = steps[:, None] * STEP_C
+            warm = warm_terms(
+                cool,
+                stock.population,
+                summer_c + shift_c,
+                june_c + stock.habitat.june_per_7dadm * shift_c,
+            )
+            parts.append({name: term @ member for name, term in warm.items()})
+        sums |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return cls(
+            stock, study.climate, fry_capacity(study, np.full((1, 1), plan.estuary)), first, sums
+        )
+
+    def broods(self, years: Years) -> Stages:
+        """The stages that each brood meets, shaped (year, replicate, subbasin).
+
+        The last `MAX_LAG` years are met only by earlier broods.
+        """
+        position = self.climate.rules.stream_per_air * years.air_c.T / STEP_C
+        row = np.floor(position).astype(np.int64)
+        part, row = (position - row)[..., None], row - self.first_step
+        shape = (*row.shape, len(self.stock.reaches.subbasins))
+        sums = {
+            name: table[row] * (1 - part) + table[row + 1] * part
+            if len(table) > 1
+            else np.broadcast_to(table, shape)
+            for name, table in self.sums.items()
+        }
+        population = self.stock.population
+        stages = stages_from_sums(
+            sums, population, np.broadcast_to(self.fry_capacity, (*row.shape, 1))
+        )
+        width = self.climate.width(
+            years.low_flow.T[..., None], years.low_flow_interval.T[..., None]
+        )
+        stages = under_flows(
+            stages, sums, population, width, self.climate.flood_scalar(years.flood.T[..., None])
+        )
+        stages.productivity[HEAT] = heat_mortality(sums, population)
+
+        def lagged(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+            if "summer_2" in values:
+                values = values | {"summer_3": values["summer_2"]}
+            return {k: v[LAG.get(k, 0) :][: len(row) - MAX_LAG] for k, v in values.items()}
+
+        return Stages(lagged(stages.capacity), lagged(stages.productivity))
+
+    def median_year(self) -> Stages:
+        """The stages of a brood that meets only median years, as one run."""
+        ones = np.ones((1, MAX_LAG + 1))
+        years = Years(flood=ones, low_flow=ones, low_flow_interval=2 * ones, air_c=0 * ones)
+        return self.broods(years).runs(0)

@@ -1,0 +1,150 @@
+"""Hatchery programs (P2 §3.3)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from harp_model.errors import InputError, listing, suggestion
+from harp_model.files import PathLike, read_toml, validated
+from harp_model.habitat.stages import ratio
+from harp_model.lifecycle.species import seagoing
+from harp_model.lifecycle.stages import Stages, return_rates
+from harp_model.parameters.curves import Amount, Share
+from harp_model.parameters.schema import AnyPopulation, HatcheryFish
+from harp_model.study import Study
+from harp_model.subbasins import Subbasins
+
+Place = Annotated[str, BeforeValidator(str)]  # a subbasin's id or name
+# The wild outmigrant that a released fish is like.
+RELEASED_AS = {"coho": "smolts", "chinook": "parr_migrants", "steelhead": "smolts_1"}
+
+
+class Program(HatcheryFish):
+    """A table of a hatchery file. docs/simulation.md defines each key."""
+
+    population: str
+    releases: Amount
+    release_subbasin: Place
+    broodstock_natural: Amount = 0
+    broodstock_hatchery: Amount = 0
+    broodstock_subbasins: list[Place] = Field(default=[])
+    spawning: dict[str, Amount] = Field(default={})
+    marine_survival: Share | None = None
+    competes_in: str | None = None
+    intensity: Annotated[float, Field(ge=0, le=100)] = 1
+
+
+@dataclass(frozen=True)
+class Hatchery:
+    """A program at work. Arrays have a value per subbasin; `pools` is 1 where broodstock is taken."""
+
+    name: str
+    program: Program
+    broodstock: tuple[float, float]  # natural, hatchery
+    pools: np.ndarray
+    stocked: dict[str, np.ndarray]
+    returns: np.ndarray
+
+    def prespawn_ratio(self, heat_mortality: np.ndarray) -> np.ndarray:
+        """Hatchery over natural survival of heat, if δ adds to the logit of mortality m:
+        1 / (1 - m + m · e^δ) (P2 §3.3.5)."""
+        return 1 / (1 + heat_mortality * np.expm1(self.program.prespawn_logit))
+
+
+def read_programs(
+    source: Mapping[str, Any] | PathLike | None, study: Study, notes: list[str]
+) -> dict[str, Program]:
+    """The programs in a TOML file or a dictionary, each with the preset's values as defaults."""
+    origin = "hatcheries" if isinstance(source, Mapping) else source
+    tables = source if isinstance(source, Mapping) else {} if source is None else read_toml(source)
+    populations, defaults = study.parameters.populations, study.parameters.hatchery.model_dump()
+    programs = {}
+    for name, table in tables.items():
+        where = f"{origin}, [{name}]"
+        if not isinstance(table, Mapping) or name == "all":
+            raise InputError(
+                f"{where}: put each program under a name of its own, such as [harvey_creek]."
+            )
+        program = validated(Program, defaults | dict(table), where)
+        if program.population not in populations:
+            raise InputError(
+                f"{where}: no population '{program.population}'. "
+                f"{suggestion(program.population, populations)}"
+            )
+        stages = [*populations[program.population].rearing, "none"]
+        if program.competes_in not in (None, *stages):
+            raise InputError(f"{where}: competes_in must be one of {listing(stages)}.")
+        if program.spawning and not sum(program.spawning.values()):
+            raise InputError(f"{where}: `spawning` adds up to 0. Give counts or shares.")
+        study.reaches.subbasins.require(
+            [program.release_subbasin, *program.broodstock_subbasins, *program.spawning], where
+        )
+        borrowed = [
+            key
+            for key in defaults
+            if key not in table
+            and not (key.endswith("marine_survival") and "marine_survival" in table)
+        ]
+        if borrowed:
+            notes.append(
+                f"Hatchery {name} has the preset's {', '.join(borrowed)}, which are of "
+                "Stillaguamish Chinook."
+            )
+        if not program.spawning:
+            notes.append(f"The fish of hatchery {name} spawn where they were released.")
+        if program.population not in {stock.name for stock in study.stocks}:
+            notes.append(f"Hatchery {name} is left out, as {program.population} is not run.")
+        programs[name] = program
+    return programs
+
+
+def operate(
+    name: str,
+    program: Program,
+    population: AnyPopulation,
+    subbasins: Subbasins,
+    scales: tuple[float, float],
+    no_action: tuple[Stages, Stages],
+) -> Hatchery:
+    """A program's releases and returns, which do not depend on density or on restoration.
+
+    `scales` multiply its intensity and its marine survival. `no_action` is today's habitat in
+    today's climate and in the era's: released Chinook feel the warming of June as wild ones do.
+    """
+    intensity = program.intensity * scales[0]
+    site = subbasins.find(program.release_subbasin)
+    route, releases = subbasins.spread[site], program.releases * intensity
+    stage = program.competes_in or ("subyearling" if population.species == "chinook" else "none")
+
+    june = 1.0
+    if population.species == "chinook":
+        now, then = (stages.productivity["subyearling"][0] for stages in no_action)
+        june = float(route @ ratio(then, now, 1.0))
+    wild = return_rates(seagoing(population)[RELEASED_AS[population.species]], population).sum()
+    marine = (
+        wild * program.relative_marine_survival
+        if program.marine_survival is None
+        else program.marine_survival
+    )
+    adults = releases * program.river_survival * june * min(marine * scales[1], 1)
+
+    spawning = np.zeros(len(subbasins))
+    for place, weight in (program.spawning or {program.release_subbasin: 1}).items():
+        spawning[subbasins.find(place)] += weight
+    pools = np.isin(
+        np.arange(len(subbasins)), [subbasins.find(p) for p in program.broodstock_subbasins]
+    )
+    return Hatchery(
+        name=name,
+        program=program,
+        broodstock=(
+            program.broodstock_natural * intensity,
+            program.broodstock_hatchery * intensity,
+        ),
+        pools=1.0 * (pools if pools.any() else ~pools),
+        stocked={} if stage == "none" else {stage: releases * route},
+        returns=adults * spawning / spawning.sum(),
+    )

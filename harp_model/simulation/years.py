@@ -1,0 +1,203 @@
+"""The population from year to year: harvest, broodstock, spawning, and the return of each brood."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from harp_model.habitat.stages import ratio
+from harp_model.lifecycle.equilibrium import equilibrium
+from harp_model.lifecycle.species import freshwater, seagoing
+from harp_model.lifecycle.stages import Stages, lay_eggs, return_rates
+from harp_model.parameters.schema import AnyPopulation, Steelhead
+from harp_model.simulation.habitat import HEAT
+from harp_model.simulation.hatcheries import Hatchery
+from harp_model.subbasins import Subbasins
+
+MAX_GENERATIONS = 5000
+
+Totals = dict[tuple[str, str], np.ndarray]  # by program ("all" for the basin) and measure
+
+
+@dataclass(frozen=True)
+class Spawning:
+    """A year's adults, by subbasin. `hatchery` and `taken` have an entry for each program."""
+
+    left: np.ndarray  # natural-origin fish, after harvest and broodstock
+    natural: np.ndarray
+    hatchery: list[np.ndarray]
+    taken: list[tuple[np.ndarray, np.ndarray]]  # natural and hatchery broodstock
+    escape: np.ndarray
+
+    @cached_property
+    def total(self) -> np.ndarray:
+        return np.sum([self.natural, *self.hatchery], axis=(0, 2))
+
+
+@dataclass(frozen=True)
+class Managed:
+    """A population with its hatcheries and its fishery."""
+
+    population: AnyPopulation
+    subbasins: Subbasins
+    hatcheries: list[Hatchery]
+    harvest_rate: float
+    escapement_goal: float | None
+
+    @cached_property
+    def schedule(self) -> dict[str, np.ndarray]:
+        """For each seagoing stage, the adults per fish at each total age, from 0."""
+        population, rates = self.population, {}
+        for stage, migrant in seagoing(population).items():
+            rates[stage] = np.r_[
+                np.zeros(migrant.freshwater_years + population.first_sea_age),
+                return_rates(migrant, population),
+            ]
+        oldest = max(map(len, rates.values()))
+        return {stage: np.pad(by_age, (0, oldest - len(by_age))) for stage, by_age in rates.items()}
+
+    @cached_property
+    def stocked(self) -> dict[str, np.ndarray]:
+        stages = {stage for hatchery in self.hatcheries for stage in hatchery.stocked}
+        return {
+            s: np.sum([h.stocked[s] for h in self.hatcheries if s in h.stocked], axis=0)
+            for s in stages
+        }
+
+    @property
+    def repeat_share(self) -> float:
+        return self.population.repeat_share if isinstance(self.population, Steelhead) else 0.0
+
+    def spawn(self, run: np.ndarray, stages: Stages) -> Spawning:
+        """Fish the run at the constant rate, or down to the goal: spawners of both origins."""
+        if self.escapement_goal is None:
+            return self._after_fishing(run, stages, np.full(len(run), 1 - self.harvest_rate))
+        spawning = self._after_fishing(run, stages, np.ones(len(run)))
+        unharmed = replace(
+            self, hatcheries=[replace(h, broodstock=(0, 0)) for h in self.hatcheries]
+        )
+        most = unharmed._after_fishing(run, stages, spawning.escape).total
+        for _ in range(30):  # one step is exact, unless broodstock runs short
+            excess = spawning.total - self.escapement_goal
+            if not ((np.abs(excess) > 1e-9 * most) & ((excess > 0) | (spawning.escape < 1))).any():
+                break
+            spawning = self._after_fishing(
+                run, stages, np.clip(spawning.escape - ratio(excess, most), 0, 1)
+            )
+        return spawning
+
+    def _after_fishing(self, run: np.ndarray, stages: Stages, escape: np.ndarray) -> Spawning:
+        left, survival = run * escape[:, None], stages.productivity["prespawn"]
+        hatchery, taken = [], []
+        for program in self.hatcheries:
+            left, wild = _take(left, program.broodstock[0], program.pools)
+            own, marked = _take(
+                program.returns * escape[:, None], program.broodstock[1], program.pools
+            )
+            hatchery.append(own * survival * program.prespawn_ratio(stages.productivity[HEAT]))
+            taken.append((wild, marked))
+        return Spawning(left, left * survival, hatchery, taken, escape)
+
+    def offspring(
+        self, spawning: Spawning, repeats: np.ndarray | float, stages: Stages
+    ) -> np.ndarray:
+        """First-time adults of a brood, shaped (total age, run, subbasin)."""
+        females = successful = np.zeros(())
+        for hatchery, fish in zip(self.hatcheries, spawning.hatchery, strict=True):
+            females = females + fish * hatchery.program.female_share
+            successful = (
+                successful
+                + fish * hatchery.program.female_share * hatchery.program.reproductive_success
+            )
+        stages = replace(stages, stocked=self.stocked)
+        eggs = lay_eggs(spawning.natural, stages, self.population, repeats, (females, successful))
+        young = freshwater(eggs, stages, self.population, self.subbasins)
+        return np.tensordot(
+            np.array(list(self.schedule.values())).T, [young[s] for s in self.schedule], 1
+        )
+
+    def settle(
+        self, stages: Stages, tolerance: float
+    ) -> tuple[Spawning, np.ndarray, np.ndarray, bool]:
+        """The steady state under unchanging years: its spawning, its run, each brood's returns by
+        age, and whether it converged. It starts from the wild equilibrium."""
+        prespawn = stages.productivity["prespawn"] * (1 - self.harvest_rate)
+        wild = equilibrium(
+            replace(stages, productivity=stages.productivity | {"prespawn": prespawn}),
+            self.population,
+            self.subbasins,
+        )
+        run = ratio(wild.spawners, prespawn)
+        repeats, converged = run * self.repeat_share, False
+        for _ in range(MAX_GENERATIONS):
+            spawning = self.spawn(run, stages)
+            by_age = self.offspring(spawning, ratio(repeats, run), stages)
+            repeats = spawning.left * self.repeat_share
+            run, before = by_age.sum(axis=0) + repeats, run
+            if converged := bool(np.abs(run - before).sum() <= tolerance * max(run.sum(), 1)):
+                break
+        return spawning, before, by_age, converged
+
+    def totals(self, spawning: Spawning, run: np.ndarray) -> Totals:
+        """What is reported of a year. PNI = pNOB / (pNOB + pHOS), with pHOS where a program takes
+        its broodstock (P2 §4.3)."""
+        natural = spawning.natural.sum(axis=1)
+        returns = sum(hatchery.returns.sum() for hatchery in self.hatcheries)
+        totals = {
+            ("all", "natural"): natural,
+            ("all", "natural_catch"): run.sum(axis=1) * (1 - spawning.escape),
+        }
+        if not self.hatcheries:
+            return totals
+        marked = np.sum(spawning.hatchery, axis=0)
+        totals["all", "hatchery"] = marked.sum(axis=1)
+        totals["all", "hatchery_catch"] = returns * (1 - spawning.escape)
+        totals["all", "phos"] = ratio(marked.sum(axis=1), spawning.total, np.nan)
+        for hatchery, (wild, own) in zip(self.hatcheries, spawning.taken, strict=True):
+            phos = ratio(
+                marked @ hatchery.pools, (marked + spawning.natural) @ hatchery.pools, np.nan
+            )
+            pnob = ratio(wild, wild + own, np.nan)
+            measures = {
+                "phos": phos,
+                "pnob": pnob,
+                "pni": ratio(pnob, pnob + phos, np.nan),
+                "broodstock_natural": wild,
+                "broodstock_hatchery": own,
+                "natural_share_taken": ratio(
+                    wild, (run @ hatchery.pools) * spawning.escape, np.nan
+                ),
+            }
+            totals |= {(hatchery.name, key): values for key, values in measures.items()}
+        return totals
+
+    def live_through(
+        self, broods: Stages, start: tuple[Spawning, np.ndarray], burn_in: int
+    ) -> tuple[Totals, np.ndarray]:
+        """Totals shaped (year, replicate), and each subbasin's natural spawners summed over both.
+
+        The burn-in goes through the same years (P2 §3.1.5).
+        """
+        years, replicates, _ = broods.shape
+        steady, by_age = start
+        # due[k] returns in k years, from the broods before this one.
+        due = np.repeat(np.cumsum(by_age[::-1], axis=0)[::-1] - by_age, replicates, axis=1)
+        repeats, kept = steady.left * self.repeat_share, []
+        by_subbasin = np.zeros(len(self.subbasins))
+        for year in range(-burn_in, years):
+            stages, run = broods.runs(year % years), due[0] + repeats
+            spawning = self.spawn(run, stages)
+            due += self.offspring(spawning, ratio(repeats, run) if self.repeat_share else 0, stages)
+            due[:-1], due[-1] = due[1:], 0
+            repeats = spawning.left * self.repeat_share
+            if year >= 0:
+                kept.append(self.totals(spawning, run))
+                by_subbasin += spawning.natural.sum(axis=0)
+        return {key: np.array([totals[key] for totals in kept]) for key in kept[0]}, by_subbasin
+
+
+def _take(fish: np.ndarray, wanted: float, pools: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Remove broodstock in proportion to each pool's fish, and never more than there are."""
+    there = fish @ pools
+    taken = np.minimum(wanted, there)
+    return fish * (1 - ratio(taken, there)[:, None] * pools), taken
