@@ -6,6 +6,7 @@ ratio of two sums, and any scenario is a few grouped sums of the terms made here
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -198,7 +199,7 @@ def _rearing_terms(
         (("beaver_pond", "small_pond", "large_pond", "marsh"), 1.0, survival.pond),
         (("lake",), 1.0, survival.lake),
     ]
-    fish = [
+    fish: list[Any] = [
         multiplier * sum(areas_m2[k] * density[k.removeprefix("side_channel_")] for k in kinds)
         for kinds, multiplier, _ in [*flowing, *still]
     ]

@@ -131,6 +131,10 @@ def era(
     with output_folder(out, [*flows, parameters]) as scratch:
         changes = harp_model.derive_era(list(flows), name=name, baseline=baseline, future=future)
         comment = "An era from daily flows. Add its warming_7dadm_c and warming_june_c."
+        if changes["climate"]["eras"][name]["low_flow"]["middle"][1] == 0:
+            comment += (
+                "\n# No power curve fits the low flows, so all change as the 2-year one does."
+            )
         write_parameters(with_changes(parameters, changes), scratch / "era.toml", comment)
     terminal.console().print((out / "era.toml").read_text(encoding="utf-8"), soft_wrap=True)
     terminal.show_written(out / "era.toml")
