@@ -89,6 +89,8 @@ def read_plans(plans: Plans, study: Study, notes: list[str]) -> list[Plan]:
         if named in (*ACTIONS, "historical"):
             actions = ACTIONS if named == "historical" else [named]
             result[name] = Plan.by_subbasin(name, study.reaches, dict.fromkeys(actions, everywhere))
+        elif named is not None and not Path(named).suffix:
+            raise InputError(f"'{named}' is no file and no action. {suggestion(named, ACTIONS)}")
         else:
             result[name] = _from_table(name, as_table(source), study, notes)
     return list(result.values())
@@ -113,6 +115,10 @@ def read_intensity(table: pd.DataFrame, column: str) -> np.ndarray:
     """A column of intensities. Blanks are 0, and bare numbers under a `%` heading are percents."""
     scale = 100 if "%" in str(column) else 1
     values = np.nan_to_num(numbers(table, column, percent=scale / 100)) / scale
+    if scale > 1 and values.max(initial=0) <= 0.01:
+        refuse_cells(
+            table, column, values > 0, "is this a percent or a fraction? Take % out of the heading."
+        )
     refuse_cells(
         table, column, (values < 0) | (values > 1), "an intensity is from 0 to 1, or 0% to 100%."
     )
@@ -135,8 +141,10 @@ def _read_intensities(
             raise InputError(
                 f"{origin}, column '{column}': '{columns[action]}' is the same action. Keep one."
             )
-    if not keys or not columns:
-        raise InputError(f"{origin} needs a column subbasin, and one for an action, such as wood.")
+    if not keys or not columns or table.empty:
+        raise InputError(
+            f"{origin} needs rows, a column subbasin, and one for an action, such as wood."
+        )
 
     words = pd.concat([labels(table[key]).map(heading) for key in keys], axis=1).to_numpy()
     row = _subbasin_rows(table, keys, subbasins, notes)

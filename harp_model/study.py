@@ -58,6 +58,10 @@ class Study:
 
 def as_table(table: Table) -> pd.DataFrame:
     """A DataFrame as it is, or the table in a file."""
+    if not isinstance(table, pd.DataFrame) and str(table).lower().endswith(".gpkg"):
+        raise InputError(
+            f"{table} is a GeoPackage. Open it with harp_gis.read_basin, and pass that."
+        )
     return table if isinstance(table, pd.DataFrame) else read_table(table)
 
 

@@ -306,7 +306,7 @@ class HatcheryFish(Strict):
     """How hatchery fish differ from wild ones. A program may override each."""
 
     river_survival: Share
-    relative_marine_survival: Amount
+    relative_sar: Amount
     prespawn_logit: float
     female_share: Share
     reproductive_success: Annotated[float, Field(ge=0, le=2)]

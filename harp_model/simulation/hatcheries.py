@@ -10,16 +10,17 @@ from pydantic import BeforeValidator, Field
 from harp_model.errors import InputError, listing, suggestion
 from harp_model.files import PathLike, read_toml, validated
 from harp_model.habitat.stages import ratio
-from harp_model.lifecycle.species import seagoing
-from harp_model.lifecycle.stages import Stages, return_rates
-from harp_model.parameters.curves import Amount, Share
+from harp_model.lifecycle.equilibrium import FEW, equilibrium, generation
+from harp_model.lifecycle.species import outmigrants
+from harp_model.lifecycle.stages import Stages
+from harp_model.parameters.curves import Amount
 from harp_model.parameters.schema import AnyPopulation, HatcheryFish
+from harp_model.simulation.habitat import HEAT
 from harp_model.study import Study
 from harp_model.subbasins import Subbasins
+from harp_model.targets import Sar, measure
 
 Place = Annotated[str, BeforeValidator(str)]  # a subbasin's id or name
-# The wild outmigrant that a released fish is like.
-RELEASED_AS = {"coho": "smolts", "chinook": "parr_migrants", "steelhead": "smolts_1"}
 
 
 class Program(HatcheryFish):
@@ -32,7 +33,7 @@ class Program(HatcheryFish):
     broodstock_hatchery: Amount = 0
     broodstock_subbasins: list[Place] = Field(default=[])
     spawning: dict[str, Amount] = Field(default={})
-    marine_survival: Share | None = None
+    sar: Sar | None = None
     competes_in: str | None = None
     intensity: Annotated[float, Field(ge=0, le=100)] = 1
 
@@ -49,9 +50,23 @@ class Hatchery:
     returns: np.ndarray
 
     def prespawn_ratio(self, heat_mortality: np.ndarray) -> np.ndarray:
-        """Hatchery over natural survival of heat, if δ adds to the logit of mortality m:
-        1 / (1 - m + m · e^δ) (P2 §3.3.5)."""
-        return 1 / (1 + heat_mortality * np.expm1(self.program.prespawn_logit))
+        return _prespawn_ratio(heat_mortality, self.program)
+
+
+def _prespawn_ratio(heat_mortality: np.ndarray, program: Program) -> np.ndarray:
+    """Hatchery over natural survival of heat, if δ adds to the logit of mortality m:
+    1 / (1 - m + m · e^δ) (P2 §3.3.5)."""
+    return 1 / (1 + heat_mortality * np.expm1(program.prespawn_logit))
+
+
+def _wild_sar(stages: Stages, population: AnyPopulation, subbasins: Subbasins) -> float:
+    """Spawners per outmigrant at the wild equilibrium; for Chinook, of subyearlings."""
+    spawners = equilibrium(stages, population, subbasins).spawners
+    fish = generation(spawners if spawners.any() else spawners + FEW, stages, population, subbasins)
+    if population.species == "chinook":
+        return measure(fish, stages, population)["subyearling_sar"]
+    first_time = fish["first_time_adults"] * stages.productivity["prespawn"]
+    return float(ratio(first_time.sum(), outmigrants(fish).sum()))
 
 
 def read_programs(
@@ -83,10 +98,7 @@ def read_programs(
             [program.release_subbasin, *program.broodstock_subbasins, *program.spawning], where
         )
         borrowed = [
-            key
-            for key in defaults
-            if key not in table
-            and not (key.endswith("marine_survival") and "marine_survival" in table)
+            k for k in defaults if k not in table and not (k == "relative_sar" and "sar" in table)
         ]
         if borrowed:
             notes.append(
@@ -123,17 +135,24 @@ def operate(
     if population.species == "chinook":
         now, then = (stages.productivity["subyearling"][0] for stages in no_action)
         june = float(route @ ratio(then, now, 1.0))
-    wild = return_rates(seagoing(population)[RELEASED_AS[population.species]], population).sum()
-    marine = (
-        wild * program.relative_marine_survival
-        if program.marine_survival is None
-        else program.marine_survival
-    )
-    adults = releases * program.river_survival * june * min(marine * scales[1], 1)
-
     spawning = np.zeros(len(subbasins))
     for place, weight in (program.spawning or {program.release_subbasin: 1}).items():
         spawning[subbasins.find(place)] += weight
+    spawning /= spawning.sum()
+    # An SAR runs from the trap to the spawning grounds, so today's prespawn loss is in it (P2
+    # §3.4.4).
+    today = no_action[0].productivity
+    prespawn = (today["prespawn"] * _prespawn_ratio(today[HEAT], program))[0] @ spawning
+    if prespawn == 0 and releases:
+        raise InputError(
+            f"Hatchery {name}: its fish have no habitat where they spawn. Set `spawning`."
+        )
+    sar = (
+        program.relative_sar * _wild_sar(no_action[0], population, subbasins)
+        if program.sar is None
+        else program.sar
+    )
+    adults = releases * program.river_survival * june * min(sar / (prespawn or 1) * scales[1], 1)
     pools = np.isin(
         np.arange(len(subbasins)), [subbasins.find(p) for p in program.broodstock_subbasins]
     )
@@ -146,5 +165,5 @@ def operate(
         ),
         pools=1.0 * (pools if pools.any() else ~pools),
         stocked={} if stage == "none" else {stage: releases * route},
-        returns=adults * spawning / spawning.sum(),
+        returns=adults * spawning,
     )

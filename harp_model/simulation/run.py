@@ -116,6 +116,15 @@ def simulate(
     needed = 8.0 * replicates * (years + MAX_LAG) * (2 * cases + 20 + 12 * len(programs))
     require_memory(needed, "The simulation", "Ask for fewer replicates, years or scenarios.")
     drawn = _draw(reaches, record, replicates, years, seed, notes)
+    scoured = drawn is not None or any(era.climate.flood_change for era in eras)
+    if scoured and any(stock.population.species != "chinook" for stock in study.stocks):
+        notes.append("Floods scour the eggs of coho and steelhead as P2 found for Chinook.")
+    if study.parameters.preset == "stillaguamish-2023" and (
+        harvest_rate or escapement_goal is not None
+    ):
+        notes.append(
+            "This preset's Chinook survival includes today's harvest, so yours comes on top."
+        )
     options = _Options(programs, harvest_rate or 0.0, escapement_goal, sweeps, drawn)
 
     rows: dict[str, list[dict[str, Any]]] = {

@@ -32,8 +32,8 @@ def test_a_chinook_program_by_hand():
     """P2 §3.3 for one subbasin, written out with P2's own form of the competition."""
     c, p = (values["current"] for values in stage_values(RIVER, "chinook", parameters=NO_YEARLINGS))
     at_sea = 0.025 * (0.6 * 0.05 + 0.6 * 0.95 * 0.7 * (0.34 + 0.66 * 0.8 * (0.92 + 0.08 * 0.9)))
-    hatchery_run = 50_000 * 0.72 * 0.605 * at_sea
-    hatchery = (hatchery_run - 20) * 0.95 / (1 + np.exp(-9.053 + 0.387 * 20 + 0.87))
+    hatchery_prespawn = 0.95 / (1 + np.exp(-9.053 + 0.387 * 20 + 0.87))
+    hatchery = 50_000 * 0.72 * 0.0023 - 20 * hatchery_prespawn
 
     def through(fish, productivity, capacity):
         return productivity * fish / (1 + productivity * fish / capacity)
@@ -51,7 +51,7 @@ def test_a_chinook_program_by_hand():
         return (parr + (emergent * 0.894 - fry) * 0.063 * 0.35) * at_sea
 
     natural = (brentq(lambda run: next_run(run) - run, 30, 1e5) - 30) * p["prespawn"]
-    program = PROGRAM | {"broodstock_natural": 30, "broodstock_hatchery": 20}
+    program = PROGRAM | {"broodstock_natural": 30, "broodstock_hatchery": 20, "sar": 0.0023}
     result = harp_model.simulate(
         RIVER, hatcheries={"creek": program}, parameters=NO_YEARLINGS, populations="chinook"
     )
@@ -67,11 +67,12 @@ def test_broodstock_never_takes_more_than_return():
     greedy = PROGRAM | {
         "broodstock_natural": 1e6,
         "broodstock_hatchery": 1e6,
-        "marine_survival": 0.01,
+        "sar": 0.01,
     }
     result = harp_model.simulate(
         RIVER,
         hatcheries={"a": greedy, "b": greedy},
+        parameters={"populations": {"chinook": {"prespawn_temperature": False}}},
         populations="chinook",
         replicates=2,
         years=9,
@@ -79,7 +80,7 @@ def test_broodstock_never_takes_more_than_return():
     )
     assert result.simulation["median"].tolist() == [0, 0]
     taken = result.hatcheries.query("measure == 'broodstock_hatchery'")["median"]
-    assert taken.tolist() == approx([50_000 * 0.72 * 0.01] * 2)
+    assert taken.tolist() == approx([50_000 * 0.72 * 0.01 / 0.95] * 2)
     assert "a is short of broodstock in 100% of years" in result.simulation.note[0]
 
 
@@ -152,3 +153,13 @@ def test_an_escapement_goal_is_met_when_the_run_allows():
 def test_bad_options_are_refused(options, words):
     with pytest.raises(harp_model.InputError, match=words):
         harp_model.simulate(RIVER, **options)
+
+
+def test_hatchery_sar_is_table_3_12s_once_the_wild_one_is():
+    fitted = harp_model.calibrate(
+        RIVER, targets={"chinook": {"subyearling_sar": 0.0038}}, parameters="stillaguamish-2023"
+    )
+    result = harp_model.simulate(
+        RIVER, hatcheries={"a": PROGRAM}, parameters=fitted.parameters, populations="chinook"
+    )
+    assert medians(result)["hatchery"] / (50_000 * 0.72) == approx(0.0023, rel=0.005)
