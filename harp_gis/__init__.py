@@ -6,6 +6,7 @@ from harp_model._lazy import lazy_attributes
 from harp_model.errors import InputError
 
 if TYPE_CHECKING:
+    from harp_gis.app.priorities import write_priorities
     from harp_gis.app.workflows import demo, run, sample_basin
     from harp_gis.geopackage import Basin, read_basin
     from harp_gis.network.graph import RiverNetwork
@@ -24,6 +25,7 @@ __all__ = [
     "read_basin",
     "run",
     "sample_basin",
+    "write_priorities",
 ]
 
 __getattr__ = lazy_attributes(
@@ -38,5 +40,6 @@ __getattr__ = lazy_attributes(
         "read_basin": "harp_gis.geopackage",
         "run": "harp_gis.app.workflows",
         "sample_basin": "harp_gis.app.workflows",
+        "write_priorities": "harp_gis.app.priorities",
     },
 )

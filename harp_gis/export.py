@@ -64,7 +64,7 @@ def write_geopackage(
     styled = {
         name: shapes[name]
         for name in ("reaches", "barriers")
-        if name in layers and "passage" in layers[name]
+        if name in shapes and "passage" in layers[name]
     }
     with staged(path.parent) as scratch:
         for name, table in {**layers, "layer_styles": _styles(styled)}.items():

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from harp_model.one_at_a_time import sensitivity
     from harp_model.parameters.load import load_parameters
     from harp_model.plan_rules import make_plan
+    from harp_model.priorities.draws import Uncertainty, uncertainty
+    from harp_model.priorities.run import Priorities, prioritize
     from harp_model.results import Diagnosis
     from harp_model.simulation.run import Simulation, simulate
     from harp_model.years.eras import derive_era
@@ -20,15 +22,19 @@ __all__ = [
     "Calibration",
     "Diagnosis",
     "InputError",
+    "Priorities",
     "Simulation",
+    "Uncertainty",
     "calibrate",
     "derive_era",
     "diagnose",
     "load_parameters",
     "make_plan",
+    "prioritize",
     "run_lifecycle",
     "sensitivity",
     "simulate",
+    "uncertainty",
 ]
 
 __getattr__ = lazy_attributes(
@@ -41,6 +47,10 @@ __getattr__ = lazy_attributes(
         "derive_era": "harp_model.years.eras",
         "make_plan": "harp_model.plan_rules",
         "simulate": "harp_model.simulation.run",
+        "Priorities": "harp_model.priorities.run",
+        "prioritize": "harp_model.priorities.run",
+        "Uncertainty": "harp_model.priorities.draws",
+        "uncertainty": "harp_model.priorities.draws",
         "diagnose": "harp_model.diagnostics",
         "load_parameters": "harp_model.parameters.load",
         "run_lifecycle": "harp_model.from_stages",

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harp_model.cells import labels, numbers, origin_of, refuse_cells
+from harp_model.cells import find_column, labels, numbers, origin_of, refuse_cells, require_column
 from harp_model.errors import InputError, suggestion
 from harp_model.habitat.areas import Intensity
 from harp_model.habitat.passage import Access
@@ -101,9 +101,38 @@ def _name(plan: Table) -> str:
 
 
 def _from_table(name: str, table: pd.DataFrame, study: Study, notes: list[str]) -> Plan:
+    if find_column(table, ["project"]) and find_column(table, ["action"]):
+        return _from_portfolio(name, table, study)
     return Plan.by_subbasin(
         name, study.reaches, _read_intensities(table, study.reaches.subbasins, notes)
     )
+
+
+def _from_portfolio(name: str, table: pd.DataFrame, study: Study) -> Plan:
+    """A row per project, each done in full, as `prioritize` writes them."""
+    action_key, reach_key = require_column(table, "action"), require_column(table, "reach_id")
+    action = labels(table[action_key]).map(heading).map(ACTION_OF)
+    refuse_cells(table, action_key, action.isna().to_numpy(), f"use one of {', '.join(ACTIONS)}.")
+    reaches, in_river = study.reaches, (action != "estuary").to_numpy()
+    row = pd.Index(study.reach_ids).get_indexer(labels(table[reach_key]))
+    refuse_cells(table, reach_key, (row < 0) & in_river, "there is no such reach.")
+    repeated = pd.DataFrame({"action": action, "row": row}).duplicated().to_numpy()
+    refuse_cells(table, reach_key, repeated, "this project is listed twice.")
+    # Reach ids change when the streams or barriers do, so check what else the row says.
+    stale = ((action == "barriers") & (reaches.barriers.rating[row] == 1)).to_numpy()
+    if length_key := find_column(table, ["length_m"]):
+        stale = stale | (np.abs(numbers(table, length_key) - reaches["length_m"][row]) > 1)
+    refuse_cells(
+        table,
+        reach_key,
+        stale & in_river,
+        "this is not the reach that was chosen. Prioritize again.",
+    )
+    intensity = {"estuary": np.array(1.0)} if not in_river.all() else {}
+    for kind in action[in_river].unique():
+        size = len(reaches.barriers.rating) if kind == "barriers" else len(reaches)
+        intensity[kind] = 1.0 * np.isin(np.arange(size), row[action == kind])
+    return Plan(name, intensity)
 
 
 def heading(text: object) -> str:

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from harp_model.cells import find_column, labels
 from harp_model.climate import Climate, read_climate, today
 from harp_model.columns import range_columns
-from harp_model.errors import listing, suggestion
+from harp_model.errors import InputError, listing, suggestion
 from harp_model.habitat.reaches import Reaches, prepare, scoped
 from harp_model.habitat.terms import Stock
 from harp_model.noaa import from_noaa_flowlines
@@ -54,6 +56,15 @@ class Study:
     fry_capacity: tuple[float, float]  # of the estuary, now and historically; NaN if unknown
     assumptions: list[str]
     climate: Climate
+
+    @cached_property
+    def reach_ids(self) -> np.ndarray:
+        """Each reach's id as text; its number from 1 if the table has no ids of its own."""
+        key = find_column(self.table, ["reach_id", "noaaid"])
+        ids = labels(self.table[key]) if key else None
+        if ids is None or ids.duplicated().any():
+            ids = pd.Series(range(1, len(self.table) + 1)).astype(str)
+        return ids.to_numpy(object)
 
 
 def as_table(table: Table) -> pd.DataFrame:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from harp_gis.geopackage import Basin
+    from harp_model.priorities.draws import Uncertainty
+    from harp_model.priorities.run import Priorities
     from harp_model.results import Diagnosis
     from harp_model.simulation.run import Simulation
 
@@ -120,6 +122,43 @@ def show_simulation(result: "Simulation") -> None:
             "Hatchery influence (medians)", wide, dict.fromkeys(["phos", "pnob", "pni"], ".2f")
         )
     show_assumptions(result.assumptions)
+
+
+def show_priorities(result: "Priorities", sure: "Uncertainty | None") -> None:
+    """Print the intervals, the best barriers and the portfolio, after what was assumed."""
+    console().print()
+    show_assumptions(list(dict.fromkeys(result.assumptions + (sure.assumptions if sure else []))))
+    if sure is not None:
+        names = {"change_pct": "change %", "change_low_pct": "5%", "change_high_pct": "95%"}
+        table = sure.intervals[["population", "scenario", *names, "chance_first", "note"]].rename(
+            columns=names
+        )
+        show_table(
+            "Restoration potential",
+            table,
+            dict.fromkeys(names.values(), "+.1f") | {"chance_first": ".0%"},
+        )
+    if len(result.barriers):
+        formats = dict.fromkeys(["total_alone", "total_with_below", "opened_with_below_km"], ",.1f")
+        title = f"The best barriers to fix (connectivity today: {result.connectivity:.0f} of 100)"
+        show_table(
+            title, result.barriers.head(5)[["barrier_id", *formats, "must_go_first"]], formats
+        )
+    if result.portfolio is None or result.budget_curve is None:
+        return
+    if result.portfolio.empty:
+        console().print(f"\n{result.assumptions[-1]}", style="bold", soft_wrap=True)
+        return
+    by_action = result.portfolio.groupby("action").agg(
+        projects=("cost", "size"), cost=("cost", "sum"), gain=("gain", "sum")
+    )
+    formats = dict.fromkeys(["budget", "projects", "cost", "cost_per_spawner"], ",.0f") | {
+        "gain": ",.1f"
+    }
+    show_table(
+        "The portfolio", by_action.sort_values("gain", ascending=False).reset_index(), formats
+    )
+    show_table("Gain against budget", result.budget_curve.iloc[1:, :5], formats)
 
 
 def show_findings(findings: "DataFrame") -> None:

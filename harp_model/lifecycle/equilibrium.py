@@ -48,7 +48,13 @@ def generation(
     }
 
 
-def equilibrium(stages: Stages, population: AnyPopulation, basin: Subbasins) -> Equilibrium:
+def equilibrium(
+    stages: Stages,
+    population: AnyPopulation,
+    basin: Subbasins,
+    guess: np.ndarray | None = None,
+    tolerance: float = TOLERANCE,
+) -> Equilibrium:
     """Iterate to the equilibrium. A subbasin with Pn ≤ 1 cannot replace itself, and has none.
 
     A chain of Beverton-Holt stages is itself one (Moussalli and Hilborn 1986): 1/g = 1/Pn + S/Cn,
@@ -59,6 +65,8 @@ def equilibrium(stages: Stages, population: AnyPopulation, basin: Subbasins) -> 
     """
     pn = generation(np.full(stages.shape, FEW), stages, population, basin)["spawners"] / FEW
     spawners = np.where(pn > 1, np.minimum(stages.capacity["eggs"] / population.fecundity, 1e3), 0)
+    if guess is not None:
+        spawners = np.where((pn > 1) & (guess > 0), guess, spawners)
     active = np.arange(len(spawners))
     stride, last_step = np.ones(stages.shape), np.zeros(stages.shape)
     for _ in range(MAX_GENERATIONS):
@@ -69,9 +77,9 @@ def equilibrium(stages: Stages, population: AnyPopulation, basin: Subbasins) -> 
             step = np.log(np.where(crowding > 0, (1 - 1 / low_density) / crowding, offspring / now))
         step[now == 0] = 0
         # A remnant that is still growing has not settled, however small it is.
-        small = np.abs(step) * now <= TOLERANCE * now.max(axis=1, keepdims=True)
+        small = np.abs(step) * now <= tolerance * now.max(axis=1, keepdims=True)
         small |= now <= FEW
-        going = ~(small & (step < 1e-6)).all(axis=1)
+        going = ~(small & (step < max(tolerance, 1e-6))).all(axis=1)
         onward = step * last_step
         stride = np.select([onward > 0, onward < 0], [stride * 1.3, stride * 0.5], stride)
         after = np.maximum(now * np.exp(np.clip(stride * step, -5, 5)), FEW * (now > 0))

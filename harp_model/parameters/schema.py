@@ -9,6 +9,7 @@ from harp_model.parameters.curves import Amount, Curve, Logistic, Positive, Shar
 
 Value = TypeVar("Value")
 Fall = Annotated[float, Field(gt=-1, le=2)]  # a change, as a fraction
+Range = tuple[Positive, Positive]
 BySlope = tuple[Share, Share, Share]
 
 
@@ -322,6 +323,29 @@ class PlanRules(Strict):
     focus_count: Annotated[int, Field(ge=1)]
 
 
+class Ranges(Strict):
+    """The lowest and highest multiplier of each poorly known thing."""
+
+    stream_density: Range
+    river_density: Range
+    beaver_pond_density: Range
+    floodplain_density: Range
+    stream_survival: Range
+    river_survival: Range
+    beaver_pond_survival: Range
+    floodplain_survival: Range
+    incubation_survival: Range
+    marine_survival: Range
+    width: Range
+
+    @model_validator(mode="after")
+    def _low_then_high(self) -> Self:
+        for name, (low, high) in self:
+            if low > high:
+                raise ValueError(f"{name} must be [lowest, highest]")
+        return self
+
+
 class Parameters(Strict):
     """Every number of the model. Get one from `load_parameters`."""
 
@@ -331,4 +355,5 @@ class Parameters(Strict):
     climate: ClimateParameters
     hatchery: HatcheryFish
     plan_rules: PlanRules
+    uncertainty: Ranges
     populations: dict[str, Annotated[AnyPopulation, Field(discriminator="species")]]

@@ -1,14 +1,16 @@
 """The commands for plans and for the future."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+import harp_gis
 import harp_model
 from harp_gis.app import terminal
 from harp_gis.app.commands.options import (
     OUT,
+    Climate,
     Out,
     Parameters,
     Populations,
@@ -138,3 +140,58 @@ def era(
         write_parameters(with_changes(parameters, changes), scratch / "era.toml", comment)
     terminal.console().print((out / "era.toml").read_text(encoding="utf-8"), soft_wrap=True)
     terminal.show_written(out / "era.toml")
+
+
+def prioritize(
+    reaches: ReachFile,
+    out: Out = OUT,
+    costs: Annotated[Path | None, typer.Option(help="A table of costs by action.")] = None,
+    budget: Annotated[float | None, typer.Option(help="The most to spend.")] = None,
+    weights: Annotated[
+        list[str] | None, typer.Option("--weight", help="Such as chinook=10; repeat for more.")
+    ] = None,
+    force_in: Annotated[
+        list[str] | None, typer.Option(help="A project to include, such as wood:412.")
+    ] = None,
+    force_out: Annotated[
+        list[str] | None, typer.Option(help="A project, or an action, to leave out.")
+    ] = None,
+    climate: Climate = None,
+    draws: Annotated[
+        int, typer.Option(help="Parameter draws for the intervals; 0 for none.")
+    ] = 1000,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same draws.")] = 0,
+    subbasins: Subbasins = None,
+    parameters: Parameters = None,
+    populations: Populations = None,
+) -> None:
+    """Say where to restore first, for how much, and how sure we are."""
+    try:
+        valued = {name: float(value) for name, value in (text.split("=") for text in weights or [])}
+    except ValueError:
+        raise harp_model.InputError("Write each --weight like chinook=10.") from None
+    common: dict[str, Any] = {
+        "climate": climate,
+        "parameters": parameters,
+        "populations": populations,
+    }
+    with terminal.steps() as step, output_folder(out, [reaches, subbasins, costs]) as scratch:
+        inputs = read_inputs(reaches, subbasins)
+        result = harp_model.prioritize(
+            *inputs,
+            costs=costs,
+            budget=budget,
+            weights=valued,
+            force_in=force_in or (),
+            force_out=force_out or (),
+            progress=step,
+            **common,
+        )
+        sure = None
+        if draws:
+            step("Drawing parameters")
+            sure = harp_model.uncertainty(*inputs, draws=draws, seed=seed, **common)
+        basin = inputs[0] if isinstance(inputs[0], harp_gis.Basin) else None
+        harp_gis.write_priorities(result, scratch, basin=basin, uncertainty=sure)
+    terminal.show_priorities(result, sure)
+    terminal.show_written(out)

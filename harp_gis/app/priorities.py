@@ -1,0 +1,54 @@
+"""Putting priorities on the map."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from harp_gis.export import write_geopackage
+from harp_gis.geopackage import Basin
+from harp_model.cells import labels
+from harp_model.files import PathLike, staged
+from harp_model.priorities.draws import Uncertainty
+from harp_model.priorities.run import Priorities
+from harp_model.results import write_results
+
+
+def write_priorities(
+    priorities: Priorities,
+    folder: PathLike,
+    *,
+    basin: Basin | None = None,
+    uncertainty: Uncertainty | None = None,
+) -> None:
+    """Write `priorities.gpkg`, with geometry if `basin` is given, and the tables beside it."""
+    layers = {"reaches": priorities.reaches, "barriers": priorities.barriers}
+    tables, notes = {}, list(priorities.assumptions)
+    if priorities.portfolio is not None and priorities.budget_curve is not None:
+        tables = {"portfolio": priorities.portfolio, "budget_curve": priorities.budget_curve}
+        layers["portfolio"] = priorities.portfolio
+    if uncertainty is not None:
+        tables |= {"uncertainty": uncertainty.intervals, "drivers": uncertainty.drivers}
+        notes = list(dict.fromkeys(notes + uncertainty.assumptions))
+    shapes = {}
+    if basin is not None:
+        layers = {
+            name: _on_reaches(table, basin, at_foot=name == "barriers")
+            for name, table in layers.items()
+        }
+        shapes = {"reaches": "LineString", "barriers": "Point", "portfolio": "LineString"}
+    with staged(folder) as scratch:
+        write_geopackage(layers, Path(scratch) / "priorities.gpkg", shapes)
+        write_results(scratch, tables, notes, "priorities_")
+
+
+def _on_reaches(table: pd.DataFrame, basin: Basin, *, at_foot: bool) -> gpd.GeoDataFrame:
+    reaches = basin.reaches.set_index(labels(basin.reaches.reach_id)).reindex(
+        labels(table.reach_id)
+    )
+    lines = reaches.geometry.to_numpy()
+    table = table.assign(reach_id=reaches.reach_id.astype("Int64").array)
+    return gpd.GeoDataFrame(
+        table, geometry=shapely.get_point(lines, -1) if at_foot else lines, crs=basin.reaches.crs
+    )

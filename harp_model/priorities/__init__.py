@@ -1,0 +1,1 @@
+"""Where to restore first, for how much, and how sure we are."""

@@ -1,0 +1,211 @@
+"""The user's cost table, and the projects that it prices."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from harp_model.cells import find_column, labels, numbers, origin_of, refuse_cells, require_column
+from harp_model.columns import WATERS
+from harp_model.errors import InputError, listing, suggestion
+from harp_model.plans import ACTION_OF, heading
+from harp_model.priorities.barriers import BarrierTree
+from harp_model.scenarios import ACTIONS, REACH_ACTIONS
+from harp_model.study import Study
+
+UNITS = {
+    **dict.fromkeys(("each", "barrier", "project", "total"), "each"),
+    **dict.fromkeys(("km", "kilometre", "kilometer"), "km"),
+    **dict.fromkeys(("ha", "hectare"), "ha"),
+}
+SCOPES = ("subbasin", "reach_id", "barrier_id")  # each narrower than the last
+REMARKS = ("note", "notes", "source", "comment", "name", "description")
+RIPARIAN_STRIP_M = 60.0  # P1's 30-m buffer, on both banks
+
+
+def priced_projects(
+    table: pd.DataFrame, study: Study, tree: BarrierTree, sites: list[list[str]], notes: list[str]
+) -> pd.DataFrame:
+    """Every project with a cost: `project`, `action`, `row` (of its reach or barrier) and `cost`."""
+    rows = _read_costs(table, study, sites)
+    reaches, ids = study.reaches, study.reach_ids
+    parts = []
+    for action in REACH_ACTIONS:
+        cost = np.full(len(reaches), np.nan)
+        quantity = {
+            "each": np.ones(len(reaches)),
+            "km": reaches["length_m"] / 1000,
+            "ha": _hectares(study, action),
+        }
+        for row in rows[rows.action == action].itertuples():
+            here = ((row.subbasin < 0) | (reaches.subbasin == row.subbasin)) & (
+                (row.reach_id == "") | (ids == row.reach_id)
+            )
+            cost[here] = np.where(quantity[row.unit] > 0, row.cost * quantity[row.unit], np.nan)[
+                here
+            ]
+        parts.append(
+            pd.DataFrame(
+                {
+                    "project": f"{action}:" + ids,
+                    "action": action,
+                    "row": range(len(ids)),
+                    "cost": cost,
+                }
+            )
+        )
+
+    site = np.repeat(np.arange(len(tree)), [len(names) for names in sites])
+    each, cost = (
+        np.array([name for names in sites for name in names], dtype=object),
+        np.full(len(site), np.nan),
+    )
+    for row in rows[rows.action == "barriers"].itertuples():
+        here = (row.subbasin < 0) | (reaches.subbasin[tree.node[site]] == row.subbasin)
+        cost[
+            here
+            & ((row.reach_id == "") | (ids[tree.node[site]] == row.reach_id))
+            & ((row.barrier_id == "") | (each == row.barrier_id))
+        ] = row.cost
+    names, total = (
+        [f"barriers:{'+'.join(names)}" for names in sites],
+        np.bincount(site, cost, len(tree)),
+    )
+    parts.append(
+        pd.DataFrame(
+            {"project": names, "action": "barriers", "row": range(len(tree)), "cost": total}
+        )
+    )
+    parts.append(
+        pd.DataFrame(
+            {
+                "project": "estuary",
+                "action": "estuary",
+                "row": 0,
+                "cost": rows.cost[rows.action == "estuary"],
+            }
+        )
+    )
+
+    if unpriced := [action for action in ACTIONS if action not in set(rows.action)]:
+        notes.append(
+            f"The cost table has no row for {', '.join(unpriced)}, so the portfolio has none."
+        )
+    if "barriers" not in unpriced and np.isnan(total).any():
+        notes.append(
+            f"Barriers {listing(each[np.isnan(cost)])} have no cost, so the portfolio leaves them."
+        )
+    projects = pd.concat([part for part in parts if len(part)], ignore_index=True)
+    return projects.dropna(subset="cost").reset_index(drop=True)
+
+
+def _hectares(study: Study, action: str) -> np.ndarray:
+    """The area that a cost per hectare is paid on: habitat added, riparian strip, or wetted
+    channel.
+    """
+    reaches, habitat = study.reaches, study.parameters.habitat
+    area_m2 = reaches["stream_m"] * reaches["wetted_width_m"]
+    if action == "shade":
+        area_m2 = reaches["length_m"] * RIPARIAN_STRIP_M
+    elif action == "beaver":
+        ponds = habitat.beaver.pond_area_m2_per_m
+        area_m2 = (
+            reaches["stream_m"] * reaches["beaver_suitable"] * (ponds.historical - ponds.current)
+        )
+    elif action == "floodplain":
+        side_m = reaches["side_channel_length_hist_m"] - reaches["side_channel_length_m"]
+        area_m2 = side_m * habitat.floodplain.side_channel_width_m
+        area_m2 = area_m2 + sum(
+            reaches[f"{w}_area_hist_m2"] - reaches[f"{w}_area_m2"] for w in WATERS
+        )
+    return area_m2 / 1e4
+
+
+def _read_costs(table: pd.DataFrame, study: Study, sites: list[list[str]]) -> pd.DataFrame:
+    """The table's rows, checked, with the narrowest last so that it wins."""
+    origin, places = origin_of(table, "The cost table"), study.reaches.subbasins
+    action_key, cost_key = require_column(table, "action"), require_column(table, "cost")
+    keys = {
+        name: find_column(table, [name, "per"] if name == "unit" else [name])
+        for name in ("unit", *SCOPES)
+    }
+    for column in table.columns.difference([action_key, cost_key, *filter(None, keys.values())]):
+        if heading(column) not in REMARKS:
+            raise InputError(
+                f"{origin}, column '{column}': this is not read. "
+                f"{suggestion(column, [*keys, 'note'])}"
+            )
+    if table.empty:
+        raise InputError(f"{origin} has no rows. Give a cost for at least one action.")
+    text = {
+        name: labels(table[key]) if key else pd.Series("", index=table.index)
+        for name, key in keys.items()
+    }
+
+    def refuse(name: str, bad: Iterable[bool], fix: str) -> None:
+        refuse_cells(table, keys.get(name) or action_key, np.array(list(bad), dtype=bool), fix)
+
+    action = labels(table[action_key]).map(heading).map(ACTION_OF)
+    wrong = labels(table[action_key])[action.isna()]
+    refuse(
+        "action", action.isna(), f"this is no action. {suggestion(next(iter(wrong), ''), ACTIONS)}"
+    )
+    money = table.assign(**{cost_key: labels(table[cost_key]).str.replace("$", "")})
+    cost = numbers(money, cost_key)
+    refuse_cells(
+        table, cost_key, np.isnan(cost), "the cost is missing. Give one, or delete the row."
+    )
+    refuse_cells(table, cost_key, cost < 0, "a cost cannot be negative.")
+    whole = action.isin(["barriers", "estuary"])
+    unit = (
+        text["unit"]
+        .str.lower()
+        .str.replace(r"^(\$|usd)?\s*(per[ _]|/)?\s*", "", regex=True)
+        .map(UNITS)
+        .astype(object)
+    )
+    unit[(text["unit"] == "") & (whole | (text["reach_id"] != ""))] = "each"
+    refuse(
+        "unit",
+        whole & (unit != "each"),
+        "barriers and the estuary are priced whole. Use the unit each.",
+    )
+    refuse(
+        "unit",
+        unit.isna() | (~whole & (unit == "each") & (text["reach_id"] == "")),
+        "give the column unit: km or ha.",
+    )
+
+    subbasin = np.array([places.find(name) if name else -1 for name in text["subbasin"]])
+    refuse(
+        "subbasin",
+        (subbasin < 0) & (text["subbasin"] != ""),
+        "this is not one subbasin's id or name.",
+    )
+    refuse("reach_id", ~text["reach_id"].isin(["", *study.reach_ids]), "there is no such reach.")
+    known = ["", *(name for names in sites for name in names)]
+    refuse(
+        "barrier_id",
+        ~text["barrier_id"].isin(known),
+        "no man-made barrier that blocks fish has this id.",
+    )
+    refuse(
+        "barrier_id", (text["barrier_id"] != "") & (action != "barriers"), "only barriers have one."
+    )
+    rows = pd.DataFrame(
+        {
+            "action": action,
+            "unit": unit,
+            "cost": cost,
+            "subbasin": subbasin,
+            "reach_id": text["reach_id"],
+            "barrier_id": text["barrier_id"],
+        }
+    )
+    refuse(
+        "action",
+        rows.duplicated(["action", *SCOPES]) | (action.eq("estuary") & action.duplicated()),
+        "this has a cost already. Keep one row.",
+    )
+    narrowness = (subbasin >= 0) + 2 * (rows.reach_id != "") + 4 * (rows.barrier_id != "")
+    return rows.iloc[np.argsort(narrowness.to_numpy(), kind="stable")]

@@ -1,0 +1,188 @@
+"""How sure each restoration potential is, given stated ranges for what is poorly known."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.stats import qmc, rankdata
+
+from harp_model.columns import EDGES, WATERS
+from harp_model.errors import InputError
+from harp_model.habitat.areas import Intensity
+from harp_model.habitat.stages import ratio
+from harp_model.habitat.terms import Stock, Terms, reach_terms
+from harp_model.lifecycle.equilibrium import equilibrium
+from harp_model.limits import refuse_over
+from harp_model.parameters.load import ParameterSource
+from harp_model.results import NOT_CONVERGED, by_population, change_pct, joined
+from harp_model.scenarios import ACTIONS, REACH_ACTIONS, not_assessed, stacked_stages, subbasin_sums
+from harp_model.study import BasinLike, Names, Study, Table, in_climate, open_study
+
+# Kinds of habitat whose densities, and whose survivals, are drawn together.
+GROUPS = {
+    "stream": ("pool", "riffle"),
+    "river": (*EDGES, "backwater", "mid_channel"),
+    "beaver_pond": ("beaver_pond",),
+    "floodplain": WATERS,
+}
+QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
+TOLERANCE = 1e-5
+DRAWS_AT_ONCE = 500
+FEWEST_DRAWS = 20
+
+Factors = dict[str, np.ndarray]  # multipliers, shaped (draw, 1)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Uncertainty:
+    """`intervals` has a row per population and action, and `drivers` one for each of their factors."""
+
+    intervals: pd.DataFrame
+    drivers: pd.DataFrame
+    assumptions: list[str]
+
+
+def uncertainty(
+    reaches: BasinLike | Table,
+    subbasins: Table | None = None,
+    *,
+    draws: int = 1000,
+    seed: int = 0,
+    climate: str | None = None,
+    parameters: ParameterSource = None,
+    populations: Names = None,
+) -> Uncertainty:
+    """A 90% interval for each restoration potential, and the chance that each action ranks first.
+
+    Densities, survivals and widths are multiplied by factors from the ranges under `[uncertainty]`
+    in the parameters, drawn evenly in their logarithm by Latin hypercube.
+    """
+    refuse_over(draws, "replicates")
+    if draws < FEWEST_DRAWS or seed < 0:
+        raise InputError(f"Ask for at least {FEWEST_DRAWS} draws, with a seed of 0 or more.")
+    study = in_climate(open_study(reaches, subbasins, parameters, populations), climate)
+    ranges = dict(study.parameters.uncertainty)
+    low, high = np.log(list(ranges.values())).T
+    drawn = np.exp(low + (high - low) * qmc.LatinHypercube(len(ranges), seed=seed).random(draws))
+    factors = {name: drawn[:, [column]] for column, name in enumerate(ranges)}
+    tables = {stock.name: _draw_stock(study, stock, factors) for stock in study.stocks}
+    stated = ", ".join(f"{name} {a:g} to {b:g}" for name, (a, b) in ranges.items())
+    note = f"Intervals rest on assumed multipliers, not on data. Change [uncertainty]: {stated}."
+    intervals, drivers = (by_population({k: v[part] for k, v in tables.items()}) for part in (0, 1))
+    return Uncertainty(intervals=intervals, drivers=drivers, assumptions=[*study.assumptions, note])
+
+
+def _only(stock: Stock, kinds: tuple[str, ...]) -> Stock:
+    """The stock, with no fish in any other kind of habitat."""
+    stages = {}
+    for name, stage in stock.population.rearing.items():
+        density = stage.density.model_copy(
+            update={kind: 0.0 for kind, _ in stage.density if kind not in kinds}
+        )
+        stages[name] = stage.model_copy(update={"density": density})
+    return replace(stock, population=stock.population.model_copy(update=stages))
+
+
+def _scaled(parts: dict[str, Terms], stock: Stock, factors: Factors) -> Terms:
+    """The sums of each draw. They are linear in every factor, so no reach is revisited."""
+    width = factors["width"]
+    sums = {name: total * np.ones_like(width) for name, total in parts["stream"].items()}
+    for name in ("eggs_c", "prespawn_cp", "incubation_cp"):
+        sums[name] *= width
+    sums["incubation_cp"] = np.minimum(
+        sums["incubation_cp"] * factors["incubation_survival"], sums["eggs_c"]
+    )
+    for name in sums:
+        stage, _, kind = name.rpartition("_")
+        stage = "subyearling" if stage == "june" else stage
+        if stage in stock.population.rearing:
+            sums[name] = np.zeros_like(sums[name])
+            for group, part in parts.items():
+                total = part[name]
+                if kind == "cp":
+                    total = np.minimum(total * factors[f"{group}_survival"], part[f"{stage}_c"])
+                sums[name] += (
+                    total
+                    * factors[f"{group}_density"]
+                    * (width if group in ("stream", "river") else 1)
+                )
+    # A run is linear in marine survival just as it is in prespawn survival.
+    sums["prespawn_cp"] *= factors["marine_survival"]
+    return sums
+
+
+def _draw_stock(study: Study, stock: Stock, factors: Factors) -> tuple[pd.DataFrame, pd.DataFrame]:
+    lacking = not_assessed(study, stock)
+    actions = [action for action in ACTIONS if action not in lacking]
+    groups = {group: _only(stock, kinds) for group, kinds in GROUPS.items()}
+    # The first row is the parameters as they stand.
+    factors = {name: np.vstack([[1.0], values]) for name, values in factors.items()}
+    count = len(factors["width"])
+    spawners, converged = (
+        np.zeros((len(actions) + 1, count)),
+        np.ones((len(actions) + 1, count), dtype=bool),
+    )
+    for row, action in enumerate(["current", *actions]):
+        intensity = Intensity(**{action: 1.0} if action in REACH_ACTIONS else {})
+        access = study.reaches.barriers.access(float(action == "barriers"))
+        parts = {
+            group: subbasin_sums(part, reach_terms(part, intensity), access)
+            for group, part in groups.items()
+        }
+        for first in range(0, count, DRAWS_AT_ONCE):
+            batch = slice(first, first + DRAWS_AT_ONCE)
+            sums = _scaled(parts, stock, {name: values[batch] for name, values in factors.items()})
+            stages = stacked_stages(
+                study, stock, sums, np.full((len(sums["eggs_c"]), 1), float(action == "estuary"))
+            )
+            solved = equilibrium(stages, stock.population, study.reaches.subbasins, None, TOLERANCE)
+            spawners[row, batch], converged[row, batch] = (
+                solved.spawners.sum(axis=1),
+                solved.converged,
+            )
+
+    gain, potential = spawners[1:] - spawners[0], change_pct(spawners[1:], spawners[0])
+    best = gain[:, 1:].max(axis=0)
+    first_place = (gain[:, 1:] == best) & (best > 0)
+    lost = int((spawners[0, 1:] == 0).sum())
+    note = joined(
+        f"percents omit {lost} draws with no run" * bool(lost),
+        NOT_CONVERGED * (not converged.all()),
+    )
+    intervals = pd.DataFrame(
+        {"change_pct": potential[:, 0], "gain": gain[:, 0]},
+        index=pd.Index(actions, name="scenario"),
+    )
+    for name, values in (("change_{}_pct", potential), ("gain_{}", gain)):
+        for label, share in QUANTILES.items():
+            intervals[name.format(label)] = (
+                pd.DataFrame(values[:, 1:]).quantile(share, axis=1).to_numpy()
+            )
+    intervals["chance_first"] = ratio(first_place, first_place.sum(axis=0)).mean(axis=1)
+    intervals = intervals.assign(note=note).reindex(pd.Index(ACTIONS, name="scenario"))
+    intervals.loc[list(lacking), "note"] = [f"not assessed: {lack}" for lack in lacking.values()]
+    drawn = {name: values[1:, 0] for name, values in factors.items()}
+    drivers = [
+        _drivers(action, values[1:], drawn)
+        for action, values in zip(actions, potential, strict=True)
+    ]
+    return intervals.reset_index(), pd.concat(drivers, ignore_index=True)
+
+
+def _drivers(action: str, potential_pct: np.ndarray, drawn: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Each factor's rank correlation with a potential, and its share of the squares of all."""
+    known = ~np.isnan(potential_pct)
+    varied = [name for name, values in drawn.items() if known.any() and np.ptp(values[known]) > 0]
+    if known.sum() < FEWEST_DRAWS / 2 or np.ptp(potential_pct[known]) < 0.01:
+        varied = []
+    ranks = rankdata(potential_pct[known])
+    correlation = np.array(
+        [np.corrcoef(ranks, rankdata(drawn[name][known]))[0, 1] for name in varied]
+    )
+    columns = {
+        "scenario": action,
+        "parameter": varied,
+        "correlation": correlation,
+        "share": correlation**2 / max((correlation**2).sum(), 1e-12),
+    }
+    return pd.DataFrame(columns).sort_values("share", ascending=False)

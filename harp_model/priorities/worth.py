@@ -1,0 +1,95 @@
+"""What each reach and each barrier is worth, taken by itself."""
+
+import numpy as np
+import pandas as pd
+
+from harp_model.cells import find_column, labels
+from harp_model.habitat.stages import ratio
+from harp_model.priorities.barriers import BarrierTree
+from harp_model.priorities.state import State
+from harp_model.scenarios import REACH_ACTIONS
+from harp_model.study import Study
+
+
+def barrier_ids(study: Study, tree: BarrierTree, layer: pd.DataFrame | None) -> list[list[str]]:
+    """The ids of the barriers at each site: from the basin's layer, else after the site's reach."""
+    at = study.reach_ids[tree.node]
+    known: dict[str, list[str]] = {}
+    if layer is not None and len(layer):
+        blocking = layer[~layer.natural.astype(bool) & (layer.passage < 1)]
+        known = labels(blocking.barrier_id).groupby(labels(blocking.reach_id)).agg(list).to_dict()
+    elif key := find_column(study.table, ["barrier_id"]):
+        known = {
+            reach: [name]
+            for reach, name in zip(study.reach_ids, labels(study.table[key]), strict=True)
+            if name
+        }
+    return [known.get(reach, [f"reach-{reach}"]) for reach in at]
+
+
+def reach_worth(study: Study, states: list[State], weights: dict[str, float]) -> pd.DataFrame:
+    """`<population>_<action>` and `total_<action>`, in spawners and `_per_km`. Null: not assessed."""
+    reaches = study.reaches
+    key = find_column(study.table, ["reach_id"])
+    columns = {
+        "reach_id": study.table[key].to_numpy() if key else study.reach_ids,
+        "subbasin": reaches.subbasins.ids.to_numpy()[reaches.subbasin],
+        "length_m": reaches["length_m"],
+    }
+    for action in REACH_ACTIONS:
+        gains = {
+            s.stock.name: np.full(len(reaches), np.nan)
+            if action in s.lacking
+            else s.reach_gains(action)[0]
+            for s in states
+        }
+        total = pd.DataFrame({name: weights[name] * gain for name, gain in gains.items()}).sum(
+            axis=1, min_count=1
+        )
+        for name, gain in (gains | {"total": total.to_numpy()}).items():
+            columns[f"{name}_{action}"] = gain
+            columns[f"{name}_{action}_per_km"] = ratio(gain, reaches["length_m"] / 1000, np.nan)
+    totals = np.nan_to_num(np.array([columns[f"total_{action}"] for action in REACH_ACTIONS]))
+    columns["best_action"] = pd.Series(np.take(REACH_ACTIONS, totals.argmax(axis=0))).where(
+        totals.max(axis=0) > 0
+    )
+    return pd.DataFrame(columns)
+
+
+def barrier_worth(
+    study: Study, states: list[State], weights: dict[str, float], names: list[str]
+) -> pd.DataFrame:
+    """Each barrier fixed `alone`, and `with_below`: together with all that stand downstream."""
+    reaches, tree = study.reaches, states[0].tree
+    ids = np.array(names, dtype=object)
+    depth = tree.below.sum(axis=1)
+
+    def lowest_first(chosen: np.ndarray) -> str:
+        return "; ".join(ids[chosen][np.argsort(depth[chosen])])
+
+    columns = {
+        "barrier_id": ids,
+        "reach_id": study.reach_ids[tree.node],
+        "subbasin": reaches.subbasins.ids.to_numpy()[reaches.subbasin[tree.node]],
+        "passage": tree.rating,
+        "barriers_below": [lowest_first(row) for row in tree.below],
+        "must_go_first": [lowest_first(row & (tree.rating == 0)) for row in tree.below],
+    }
+    in_range_m = reaches["length_m"] * np.any(
+        [s.stock.spawning + s.stock.rearing > 0 for s in states], axis=0
+    )
+    itself = np.eye(len(tree), dtype=bool)
+    for how, removed in (("alone", itself), ("with_below", itself | tree.below)):
+        shifts = tree.shifts(np.zeros(len(tree)), removed)
+        gains = {s.stock.name: s.response.gains(tree.changes(shifts, s.terms))[0] for s in states}
+        columns |= {f"{name}_{how}": gain for name, gain in gains.items()}
+        columns[f"total_{how}"] = np.sum(
+            [weights[name] * gain for name, gain in gains.items()], axis=0
+        )
+        columns[f"opened_{how}_km"] = tree.opened_m(shifts, in_range_m) / 1000
+        columns[f"dci_{how}"] = (
+            100 * tree.opened_m(shifts, reaches["length_m"]) / reaches["length_m"].sum()
+        )
+    return pd.DataFrame(columns).sort_values(
+        "total_with_below", ascending=False, ignore_index=True, kind="stable"
+    )
