@@ -50,7 +50,8 @@ def main() -> None:
         before, after = equilibrium(
             to_stages(study, stock, sums, [0, 0]), stock.population, places, None, 1e-13
         ).spawners.sum(axis=1)
-        errors.append(abs(worth[f"{stock.name}_{action}"][row] / (after - before) - 1))
+        missed = worth[f"{stock.name}_{action}"][row] - (after - before)
+        errors.append(abs(missed) / max(abs(after - before), 1e-12))
     each_s = (time.perf_counter() - start) / SAMPLED / 2
     print(
         f"a full run for each of the {len(pairs):,} that gain: {each_s * len(pairs):,.0f} s, "

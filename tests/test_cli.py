@@ -146,3 +146,23 @@ def test_if_one_file_cannot_be_replaced_none_is(harp, tmp_path):
     assert status == 2 and "Cannot replace" in err
     assert sorted(file.name for file in out.iterdir()) == ["diagnostics.csv", "stages.csv"]
     assert (out / "diagnostics.csv").read_text() == "last week's"
+
+
+def test_simulate_takes_the_portfolio_that_prioritize_wrote(harp, sample, tmp_path):
+    gpkg, costs = tmp_path / "reaches.gpkg", harp_gis.sample_basin().with_name("costs.csv")
+    sample.write(gpkg)
+    options = "--population", "coho", "--climate", "2080s", "-o", tmp_path
+    assert (
+        harp("prioritize", gpkg, "--costs", costs, "--budget", 2e6, "--draws", 20, *options)[0] == 0
+    )
+    portfolio = pd.read_csv(tmp_path / "portfolio.csv")
+    assert 1.9e6 < portfolio.cost.sum() <= 2e6
+    assert gpd.read_file(
+        tmp_path / "priorities.gpkg", layer="reaches"
+    ).length.sum() == pytest.approx(sample.reaches.length_m.sum())
+    assert harp("simulate", gpkg, "--plan", tmp_path / "portfolio.csv", *options)[0] == 0
+    today, restored = pd.read_csv(tmp_path / "simulation.csv")["median"]
+    assert restored - today == pytest.approx(portfolio.gain.sum())
+    assert harp("simulate", gpkg, "--replicates", 3, "--years", 20, *options)[0] == 0
+    varied = pd.read_csv(tmp_path / "simulation.csv").iloc[0]
+    assert varied.q25 < varied["median"] < varied.q75

@@ -8,9 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array, vstack
 
 SHORTLIST = 300  # projects are left out only beyond this many, and beyond twice the budget
-SMALL_SHARE = (
-    0.002  # of the budget: a cheaper project may be split by the solver, and is rounded down
-)
+SMALL_SHARE = 0.045  # of the budget: the solver may split a cheaper project, which is then left out
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ def best_set(
 
     value = np.r_[gains.alone[kept], gains.in_series[barriers]]
     value = value / max(np.abs(value).max(initial=0), 1e-12) - 1e-7 * cost[project] / scale
-    whole = is_barrier[project] | (cost[project] > SMALL_SHARE * budget) | (len(kept) < SHORTLIST)
+    whole = (cost[project] > SMALL_SHARE * budget) | (len(kept) < SHORTLIST)
     lowest = np.r_[(forced & ~is_barrier)[kept], np.zeros(len(barriers))]
     highest = np.r_[np.ones(len(kept)), gains.below[barriers] != -2]
     found = milp(
@@ -92,7 +90,10 @@ def best_set(
     result = chosen @ found.x > 1 - 1e-5
     while cost @ result > budget and (spare := np.flatnonzero(result & ~forced & (cost > 0))).size:
         result[spare[np.argmin(gains.alone[spare] / cost[spare])]] = False  # the solver's tolerance
-    return result
+    if whole.all():
+        return result
+    ready = (gains.behind < 0) | result[gains.behind]
+    return by_gain_per_dollar(gains.alone * ready, cost, budget, result)
 
 
 def _by_return(gain: np.ndarray, cost: np.ndarray) -> np.ndarray:

@@ -144,29 +144,42 @@ class Search:
         return max(fitting, key=lambda c: (round(self.gain(c), 9), -self.cost @ c))
 
     def _improve(self, best: np.ndarray, budget: float, traded: float) -> np.ndarray:
-        """The best of a set, and of what its own local gains, or today's, suggest instead."""
+        """The best of a set, and of what its local gains, or a plain ranking, suggest instead."""
         cost, forced = self.cost, self.forced
-        here, today = self.local_gains(best), self.local_gains(np.zeros_like(best))
-        candidates = [best, best_set(here, cost, budget, forced, (best, traded))]
-        candidates.append(by_gain_per_dollar(self.today_alone(), cost, budget, forced))
-        if len(cost) <= FEW_PROJECTS:
-            for gains in (here, today, self.local_gains(np.ones_like(best))):
-                seen: list[np.ndarray] = []
-                while (
-                    len(seen) < RUNNERS_UP
-                    and (found := best_set(gains, cost, budget, forced, None, seen)) is not None
-                ):
-                    seen.append(found)
-                candidates += seen
-        return self._best(candidates, budget)
+        nearby = best_set(self.local_gains(best), cost, budget, forced, (best, traded))
+        ranked = by_gain_per_dollar(self.today_alone(), cost, budget, forced)
+        return self._best([best, nearby, ranked], budget)
+
+    def _try_runners_up(self, best: np.ndarray, budget: float) -> np.ndarray:
+        """With few projects one choice matters, so also run the next best sets in full, by the
+        gains with nothing done, with everything done, and at each new best."""
+        points, tried = [np.zeros_like(best), np.ones_like(best), best], set()
+        while points:
+            point = points.pop(0)
+            if point.tobytes() in tried:
+                continue
+            tried.add(point.tobytes())
+            seen: list[np.ndarray] = []
+            while len(seen) < RUNNERS_UP:
+                found = best_set(
+                    self.local_gains(point), self.cost, budget, self.forced, None, seen
+                )
+                if found is None:
+                    break
+                seen.append(found)
+            best = self._best([best, *seen], budget)
+            points.append(best)
+        return best
 
     def run(self, budget: float, progress: Callable[[str], object]) -> dict[float, np.ndarray]:
         """The best set found for each step of the budget, the last being the whole of it."""
         best, sets = self.forced, {}
         least = float(self.cost @ best)
-        for step in np.unique(np.r_[np.linspace(least, budget, STEPS + 1)[1:-1], budget]).tolist():
+        # A budget can be larger than all the work that there is.
+        most = min(budget, max(least, float(self.cost.sum())))
+        for step in np.unique(np.r_[np.linspace(least, most, STEPS + 1)[1:-1], budget]).tolist():
             progress(f"Portfolio for {step:,.0f}")
-            best = sets[step] = self._improve(best, step, budget / STEPS)
+            best = sets[step] = self._improve(best, step, most / STEPS)
         progress("Refining the portfolio")
         best = self._best(
             [best, best_set(self.local_gains(np.zeros_like(best)), self.cost, budget, self.forced)],
@@ -174,4 +187,6 @@ class Search:
         )
         for share in REFINEMENTS:
             best = self._improve(best, budget, share * budget)
+        if len(self.cost) <= FEW_PROJECTS:
+            best = self._try_runners_up(best, budget)
         return sets | {budget: best}

@@ -19,6 +19,7 @@ from harp_model.study import Study
 STEP = 1e-3  # of each stage value, for its derivative
 TOLERANCE = 1e-9
 MOST_CURVATURE = 0.25  # second-order terms over the gain, beyond which a change is rerun in full
+FEW_CHANGES = 200  # up to this many cost less to rerun than to doubt
 RUNS_AT_ONCE = 1000
 KINDS = ("capacity", "productivity")
 
@@ -93,6 +94,8 @@ class Response:
             for part in (entry_gain, entry_doubt)
         )
         rerun = np.flatnonzero(doubt > MOST_CURVATURE * np.abs(gain) + 1e-9 * self.spawners)
+        if changes.count <= FEW_CHANGES:
+            rerun = np.unique(changes.owner)
         rerun = rerun[np.argsort(-doubt[rerun], kind="stable")][:most_reruns]
         for first in range(0, len(rerun), RUNS_AT_ONCE):
             chosen = rerun[first : first + RUNS_AT_ONCE]

@@ -128,6 +128,8 @@ def prioritize(
             f"adds spawners costs {min(useful):,.0f}."
             if len(useful)
             else "No project with a cost adds any spawners."
+            if len(projects)
+            else "No action with a cost could be assessed."
         )
     return replace(
         result, portfolio=_portfolio(search, sets[budget]), budget_curve=_curve(search, sets)
@@ -163,12 +165,20 @@ def _constrained(
     ]
     projects = projects[projects.action.isin(assessed)]
 
+    # Barriers at one site are one project.
+    shared = [
+        name[9:].split("+") if name.startswith("barriers:") else [] for name in projects.project
+    ]
+
     def named(names: Iterable[str]) -> np.ndarray:
         chosen = np.zeros(len(projects), dtype=bool)
         for name in [names] if isinstance(names, str) else names:
             found = (
                 projects.project.isin([name, f"barriers:{name}"]) | (projects.action == name)
             ).to_numpy()
+            found = found | np.array(
+                [name.removeprefix("barriers:") in ids for ids in shared], dtype=bool
+            )
             if not found.any():
                 examples = projects.project[
                     projects.action.isin(["barriers", "estuary"]) | ~projects.action.duplicated()

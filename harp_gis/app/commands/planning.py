@@ -194,4 +194,7 @@ def prioritize(
         basin = inputs[0] if isinstance(inputs[0], harp_gis.Basin) else None
         harp_gis.write_priorities(result, scratch, basin=basin, uncertainty=sure)
     terminal.show_priorities(result, sure)
+    skipped = ["portfolio.csv"] * (budget is None) + ["uncertainty.csv"] * (sure is None)
+    for name in (name for name in skipped if (out / name).exists()):
+        terminal.console().print(f"{out / name} is from an earlier run.", soft_wrap=True)
     terminal.show_written(out)
