@@ -166,7 +166,7 @@ def _constrained(
     projects = projects[projects.action.isin(assessed)]
 
     # Barriers at one site are one project.
-    shared = [
+    shared: list[list[str]] = [
         name[9:].split("+") if name.startswith("barriers:") else [] for name in projects.project
     ]
 
