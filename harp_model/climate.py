@@ -103,7 +103,8 @@ def read_climate(
 
 
 def _low_flow_groups(reaches: Reaches, rules: ClimateParameters, notes: list[str]) -> np.ndarray:
-    """Each subbasin's own `low_flow_group`, else by the mean height of the land that drains to it."""
+    """Each subbasin's own `low_flow_group`, else by the mean height of the land that
+    drains to it."""
     subbasins = reaches.subbasins
     for wrong in set(subbasins.low_flow_group) - {*GROUPS, ""}:
         raise InputError(f"'{wrong}' is not a low_flow_group. {suggestion(wrong, GROUPS)}")

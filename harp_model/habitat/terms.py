@@ -77,7 +77,8 @@ def reach_terms(stock: Stock, actions: Intensity) -> Terms:
 def temperatures_c(
     stock: Stock, actions: Intensity, warmer_c: Values = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each reach's 7-DADM and June temperature, in a summer whose 7-DADM is `warmer_c` above usual."""
+    """Each reach's 7-DADM and June temperature, in a summer whose 7-DADM is `warmer_c`
+    above usual."""
     reaches, habitat = stock.reaches, stock.habitat
     change_c = warmer_c - cooling_c(reaches, habitat, actions)
     summer_c = reaches["temp_7dadm_c"] + stock.warming_c[0] + change_c
@@ -104,7 +105,8 @@ def cool_terms(stock: Stock, actions: Intensity) -> Terms:
 def warm_terms(
     cool: Terms, population: AnyPopulation, summer_c: np.ndarray, june_c: np.ndarray
 ) -> Terms:
-    """The terms that temperature changes. Warm water lowers density and survival alike (P1 §3.6)."""
+    """The terms that temperature changes. Warm water lowers density and survival alike
+    (P1 §3.6)."""
     terms = {}
     warmth = _multiplier(population.temperature_curve, summer_c)
     for name in population.rearing:

@@ -26,7 +26,8 @@ RIPARIAN_STRIP_M = 60.0  # P1's 30-m buffer, on both banks
 def priced_projects(
     table: pd.DataFrame, study: Study, tree: BarrierTree, sites: list[list[str]], notes: list[str]
 ) -> pd.DataFrame:
-    """Every project with a cost: `project`, `action`, `row` (of its reach or barrier) and `cost`."""
+    """Every project with a cost: `project`, `action`, `row` (of its reach or barrier)
+    and `cost`."""
     rows = _read_costs(table, study, sites)
     reaches, ids = study.reaches, study.reach_ids
     parts = []

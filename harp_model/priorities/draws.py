@@ -35,7 +35,8 @@ Factors = dict[str, np.ndarray]  # multipliers, shaped (draw, 1)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Uncertainty:
-    """`intervals` has a row per population and action, and `drivers` one for each of their factors."""
+    """`intervals` has a row per population and action, and `drivers` one for each of
+    their factors."""
 
     intervals: pd.DataFrame
     drivers: pd.DataFrame

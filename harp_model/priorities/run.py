@@ -203,7 +203,8 @@ def _constrained(
 
 
 def _portfolio(search: Search, chosen: np.ndarray) -> pd.DataFrame:
-    """A row per project. The set's gain is shared out by the mean of what each adds first and last."""
+    """A row per project. The set's gain is shared out by the mean of what each adds
+    first and last."""
     if not chosen.any():
         return pd.DataFrame(columns=PORTFOLIO)
     reaches, table = search.study.reaches, search.projects[chosen]

@@ -50,7 +50,8 @@ class State:
     def reach_gains(
         self, action: str, most_reruns: int | None = None, access: Access | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Spawners with the action in each reach, less those without, and which were rerun in full."""
+        """Spawners with the action in each reach, less those without, and which were rerun
+        in full."""
         reaches = self.study.reaches
         is_done = self.done.get(action, np.zeros(len(reaches), dtype=bool))
         toggled = self._terms(self.done | {action: ~is_done})

@@ -28,7 +28,8 @@ def barrier_ids(study: Study, tree: BarrierTree, layer: pd.DataFrame | None) -> 
 
 
 def reach_worth(study: Study, states: list[State], weights: dict[str, float]) -> pd.DataFrame:
-    """`<population>_<action>` and `total_<action>`, in spawners and `_per_km`. Null: not assessed."""
+    """`<population>_<action>` and `total_<action>`, in spawners and `_per_km`. Null: not
+    assessed."""
     reaches = study.reaches
     key = find_column(study.table, ["reach_id"])
     columns = {

@@ -40,7 +40,8 @@ class Program(HatcheryFish):
 
 @dataclass(frozen=True)
 class Hatchery:
-    """A program at work. Arrays have a value per subbasin; `pools` is 1 where broodstock is taken."""
+    """A program at work. Arrays have a value per subbasin; `pools` is 1 where broodstock
+    is taken."""
 
     name: str
     program: Program
