@@ -88,7 +88,8 @@ class Guess:
 
 def recognise(source: Source) -> list[Guess]:
     """What the layer is taken for: nothing, one entry of `[layers]`, or one for each use."""
-    if source.has("action") and source.has("barrier_id", "line_id") and not source.inner_name:
+    acts_on_features = source.has("action") and source.has("barrier_id", "line_id")
+    if acts_on_features and not source.has("cost") and not source.inner_name:
         reason = "a table of actions on barriers or lines"
         return [Guess(source, "corrections", reason, BY_FIELDS)]
     is_table = source.kind in ("table", "points") and not source.inner_name

@@ -66,6 +66,7 @@ def test_an_override_changes_nothing_else_and_reaches_the_model():
 def test_a_misspelt_key_in_any_table_is_named():
     tables = {path[:-1]: (path, value) for path, value in entries(values(None))}
     tables["populations",] = ("populations", "coho"), {"fecundity": 1}  # a whole table adds one
+    del tables["climate", "eras"]  # users name their own eras
     for path, value in tables.values():
         with pytest.raises(InputError, match=f"{path[-1]}x"):
             load_parameters(nested((*path[:-1], f"{path[-1]}x"), value))
