@@ -12,6 +12,7 @@ from pyogrio.errors import DataSourceError
 
 from harp_gis.export import write_geopackage
 from harp_gis.network.graph import RiverNetwork
+from harp_model.display import result_html
 from harp_model.errors import InputError
 from harp_model.files import PathLike, require_file
 from harp_model.years.records import empty_record
@@ -42,6 +43,12 @@ class Basin:
     def __repr__(self) -> str:
         length_km = self.reaches.length_m.sum() / 1000
         return f"<Basin {self.name!r}: {len(self.reaches):,} reaches, {length_km:,.1f} km>"
+
+    def _repr_html_(self) -> str:
+        sizes = [(part.name, len(getattr(self, part.name))) for part in fields(self)]
+        heading = f"{self.name}: {self.reaches.length_m.sum() / 1000:,.1f} km of stream"
+        tables = {"Layers": pd.DataFrame(sizes, columns=["layer", "rows"])}
+        return result_html(heading, tables, self.assumptions)
 
     @property
     def name(self) -> str:

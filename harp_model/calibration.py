@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.optimize import direct, minimize
 from scipy.special import expit, logit
 
+from harp_model.display import result_html
 from harp_model.errors import InputError
 from harp_model.files import PathLike, merged, staged
 from harp_model.lifecycle.equilibrium import FEW, equilibrium, generation
@@ -35,6 +36,9 @@ class Calibration:
     parameters: Parameters
     fit: pd.DataFrame
     assumptions: list[str]
+
+    def _repr_html_(self) -> str:
+        return result_html("Calibration", {"fit": self.fit}, self.assumptions)
 
     def write(self, folder: PathLike) -> None:
         """Write `parameters.toml`, which `--parameters` takes, and `calibration.csv`."""

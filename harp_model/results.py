@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from harp_model.display import diagnostics_grid, result_html
 from harp_model.files import PathLike, staged
 from harp_model.habitat.stages import ratio
 from harp_model.lifecycle.equilibrium import Equilibrium
@@ -32,6 +33,10 @@ class Diagnosis:
 
     def __repr__(self) -> str:
         return self.diagnostics.to_string(index=False, float_format="{:,.1f}".format, na_rep="")
+
+    def _repr_html_(self) -> str:
+        tables = {"Spawners, and the change from today": diagnostics_grid(self.diagnostics)}
+        return result_html("Diagnosis", tables, self.assumptions)
 
     def write(self, folder: PathLike) -> None:
         """Write every table, and assumptions.txt. Old files are replaced only once all are made."""

@@ -52,6 +52,9 @@ def test_only_the_app_runs_the_model():
         "parameters",
         "habitat.beaver",
         "years",
+        "legends",
+        "display",
+        "figures.style",
         "_lazy",
     )
     allowed = tuple(f"harp_model.{name}" for name in common)

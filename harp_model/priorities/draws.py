@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import qmc, rankdata
 
+from harp_model.display import result_html
 from harp_model.columns import EDGES, WATERS
 from harp_model.errors import InputError
 from harp_model.habitat.areas import Intensity
@@ -41,6 +42,9 @@ class Uncertainty:
     intervals: pd.DataFrame
     drivers: pd.DataFrame
     assumptions: list[str]
+
+    def _repr_html_(self) -> str:
+        return result_html("Uncertainty", {"intervals": self.intervals}, self.assumptions)
 
 
 def uncertainty(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from harp_model.display import result_html
 from harp_model.errors import InputError, suggestion
 from harp_model.habitat.stages import ratio
 from harp_model.limits import require_memory
@@ -50,6 +51,10 @@ class Priorities:
         projects = "" if self.portfolio is None else f", {len(self.portfolio):,} projects chosen"
         counts = f"{len(self.reaches):,} reaches, {len(self.barriers):,} barriers"
         return f"<Priorities: {counts}{projects}>"
+
+    def _repr_html_(self) -> str:
+        tables = {"portfolio": self.portfolio, "barriers": self.barriers}
+        return result_html(repr(self).strip("<>"), tables, self.assumptions)
 
 
 def prioritize(

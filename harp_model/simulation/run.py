@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from harp_model.display import result_html
 from harp_model.climate import TODAY
 from harp_model.errors import InputError
 from harp_model.files import PathLike
@@ -45,6 +46,9 @@ class Simulation:
 
     def __repr__(self) -> str:
         return self.simulation.to_string(index=False, float_format="{:,.1f}".format, na_rep="")
+
+    def _repr_html_(self) -> str:
+        return result_html("Simulation", {"simulation": self.simulation}, self.assumptions)
 
     def series(self, row: int) -> pd.DataFrame:
         """The spawners behind a row of `simulation`: a row per year, and a column per replicate."""
