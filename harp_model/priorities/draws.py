@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import qmc, rankdata
 
-from harp_model.display import result_html
 from harp_model.columns import EDGES, WATERS
+from harp_model.display import result_html
 from harp_model.errors import InputError
 from harp_model.habitat.areas import Intensity
 from harp_model.habitat.stages import ratio

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harp_model.display import result_html
 from harp_model.climate import TODAY
+from harp_model.display import result_html
 from harp_model.errors import InputError
 from harp_model.files import PathLike
 from harp_model.habitat.terms import Stock
