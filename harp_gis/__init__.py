@@ -6,8 +6,12 @@ from harp_model._lazy import lazy_attributes
 from harp_model.errors import InputError
 
 if TYPE_CHECKING:
+    from harp_gis.app.pages.server import explore
     from harp_gis.app.priorities import write_priorities
     from harp_gis.app.workflows import demo, run, sample_basin
+    from harp_gis.figures.canopy import plot_cross_section
+    from harp_gis.figures.maps import plot_reaches
+    from harp_gis.figures.profiles import plot_profile
     from harp_gis.geopackage import Basin, read_basin
     from harp_gis.network.graph import RiverNetwork
     from harp_gis.pipeline import build_reaches
@@ -21,7 +25,11 @@ __all__ = [
     "build_reaches",
     "check_basin",
     "demo",
+    "explore",
     "init_basin",
+    "plot_cross_section",
+    "plot_profile",
+    "plot_reaches",
     "read_basin",
     "run",
     "sample_basin",
@@ -41,5 +49,9 @@ __getattr__ = lazy_attributes(
         "run": "harp_gis.app.workflows",
         "sample_basin": "harp_gis.app.workflows",
         "write_priorities": "harp_gis.app.priorities",
+        "explore": "harp_gis.app.pages.server",
+        "plot_cross_section": "harp_gis.figures.canopy",
+        "plot_profile": "harp_gis.figures.profiles",
+        "plot_reaches": "harp_gis.figures.maps",
     },
 )

@@ -8,6 +8,9 @@ from harp_model.errors import InputError
 if TYPE_CHECKING:
     from harp_model.calibration import Calibration, calibrate
     from harp_model.diagnostics import diagnose
+    from harp_model.figures.budget import plot_budget
+    from harp_model.figures.diagnostics import plot_diagnostics, plot_sensitivity
+    from harp_model.figures.simulation import plot_climates, plot_fan
     from harp_model.from_stages import run_lifecycle
     from harp_model.one_at_a_time import sensitivity
     from harp_model.parameters.load import load_parameters
@@ -30,6 +33,11 @@ __all__ = [
     "diagnose",
     "load_parameters",
     "make_plan",
+    "plot_budget",
+    "plot_climates",
+    "plot_diagnostics",
+    "plot_fan",
+    "plot_sensitivity",
     "prioritize",
     "run_lifecycle",
     "sensitivity",
@@ -55,5 +63,10 @@ __getattr__ = lazy_attributes(
         "load_parameters": "harp_model.parameters.load",
         "run_lifecycle": "harp_model.from_stages",
         "sensitivity": "harp_model.one_at_a_time",
+        "plot_budget": "harp_model.figures.budget",
+        "plot_climates": "harp_model.figures.simulation",
+        "plot_diagnostics": "harp_model.figures.diagnostics",
+        "plot_fan": "harp_model.figures.simulation",
+        "plot_sensitivity": "harp_model.figures.diagnostics",
     },
 )

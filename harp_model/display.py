@@ -36,7 +36,8 @@ def outcome(spawners: float, change_pct: float) -> str:
     """Spawners and their change. A run of 0 today has no percent."""
     if np.isnan(spawners):
         return NOT_ASSESSED
-    return f"{spawners:,.0f}" + ("" if np.isnan(change_pct) else f" ({percent(change_pct)})")
+    count = f"{spawners:,.{int(0 < spawners < 10)}f}"
+    return count + ("" if np.isnan(change_pct) else f" ({percent(change_pct)})")
 
 
 def diagnostics_grid(diagnostics: pd.DataFrame) -> pd.DataFrame:

@@ -1,11 +1,17 @@
 """Canopy opening angle, today and under reference trees (P1 §2.1.6)."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
+from pyproj import CRS
 
 from harp_gis.attributes.fields import fill_from_field
+from harp_gis.basin import BasinConfig
 from harp_gis.build import Build
 from harp_gis.layers.rasters import Raster, open_raster
+from harp_gis.ledger import Ledger
+from harp_gis.settings import Settings
 from harp_gis.terrain.lidar import Lidar, Measured, Sections, measure
 from harp_gis.terrain.skyline import (
     FOOT_M,
@@ -42,8 +48,13 @@ def add_canopy(build: Build) -> None:
 
 
 def open_lidar(build: Build) -> Lidar | None:
+    """The height layers of a basin that is being built."""
+    return lidar_of(build.config, build.crs, build.ledger)
+
+
+def lidar_of(config: BasinConfig, crs: CRS, ledger: Ledger) -> Lidar | None:
     """The basin's height layers, or None if it has none. The DEM stands in for `ground`."""
-    layers = build.config.layers
+    layers = config.layers
     if not (layers.canopy_height or layers.surface):
         if layers.ground:
             raise InputError(
@@ -52,7 +63,7 @@ def open_lidar(build: Build) -> Lidar | None:
             )
         return None
     canopy, surface, ground = (
-        open_raster(role, build.crs, build.ledger, unit="m")
+        open_raster(role, crs, ledger, unit="m")
         for role in (layers.canopy_height, layers.surface, layers.ground or layers.dem)
     )
     if layers.surface and not layers.ground:
@@ -61,10 +72,10 @@ def open_lidar(build: Build) -> Lidar | None:
                 f"{layers.surface[0].path}: tree height is `surface` less `ground`. Add `ground` "
                 "in basin.toml, or list heights above the ground as `canopy_height`."
             )
-        build.ledger.assume(f"With no `ground`, tree height is `surface` less {ground.name}.")
+        ledger.assume(f"With no `ground`, tree height is `surface` less {ground.name}.")
     coarsest_m = max((max(tile.cell_m) for tile in ground.tiles), default=np.inf)
-    banks = bool(layers.ground) or coarsest_m <= build.settings["bank_height_cell_m"]
-    return Lidar.of(canopy, surface, ground, banks, build.settings)
+    banks = bool(layers.ground) or coarsest_m <= config.settings["bank_height_cell_m"]
+    return Lidar.of(canopy, surface, ground, banks, config.settings)
 
 
 def cross_sections(build: Build) -> tuple[np.ndarray, Sections]:
@@ -89,6 +100,23 @@ def _reference_tree_m(build: Build, needed: np.ndarray) -> np.ndarray:
     return np.where(unconfined, float(build.settings["reference_tree_unconfined_m"]), tall_m)
 
 
+def _per_bank(values: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    return pd.DataFrame(values).groupby(reach).mean().to_numpy()
+
+
+def _enough(coverage: np.ndarray, settings: Settings) -> np.ndarray:
+    return (coverage > 0) & (100 * coverage >= settings["canopy_coverage_pct"])
+
+
+def reach_angle_deg(
+    half_deg: np.ndarray, reach: np.ndarray, seen: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """The sum of both banks' mean half angles. A bank too seldom `seen` is taken as the other."""
+    enough = _enough(_per_bank(seen, reach), settings)
+    bank_deg = np.where(enough, _per_bank(half_deg, reach), np.nan)
+    return np.where(enough, bank_deg, bank_deg[:, ::-1]).sum(axis=1)
+
+
 def _from_lidar(build: Build, lidar: Lidar) -> None:
     reach, sections = cross_sections(build)
     name = Raster(lidar.canopy.tiles + lidar.surface.tiles, build.crs).name
@@ -97,15 +125,10 @@ def _from_lidar(build: Build, lidar: Lidar) -> None:
     opening_deg = measured.sides[..., OPENING_DEG]
     seen = ~np.isnan(opening_deg)
 
-    def per_bank(values: np.ndarray) -> np.ndarray:
-        return pd.DataFrame(values).groupby(reach).mean().to_numpy()
-
+    per_bank = partial(_per_bank, reach=reach)
+    both_banks = partial(reach_angle_deg, reach=reach, seen=seen, settings=build.settings)
     coverage = per_bank(seen)
-    enough = (coverage > 0) & (100 * coverage >= build.settings["canopy_coverage_pct"])
-
-    def both_banks(half_deg: np.ndarray) -> np.ndarray:
-        bank_deg = np.where(enough, per_bank(half_deg), np.nan)
-        return np.where(enough, bank_deg, bank_deg[:, ::-1]).sum(axis=1)
+    enough = _enough(coverage, build.settings)
 
     source = f"cross sections every {build.settings['canopy_step_m']:g} m on {name}"
     filled = build.fill(CURRENT, both_banks(opening_deg), source)

@@ -1,0 +1,1 @@
+"""Figures of a basin. Each function takes `ax` and returns it."""
