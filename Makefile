@@ -2,13 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test
+.PHONY: demo setup test
 
 demo: $(VENV)/.installed
 	$(BIN)/harp demo -o out
 
-# tests/test_architecture.py checks that harp_model imports no GIS package.
-test: $(VENV)/.installed-dev
+setup: $(VENV)/.installed-dev
+
+test: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -40,7 +40,12 @@ def diagnose(
     `load_parameters` takes. An action whose inputs are missing is not assessed: its spawners are
     null, and its note says what it needs. `climate` names an era, such as "2080s".
     """
-    study = in_climate(open_study(reaches, subbasins, parameters, populations), climate)
+    study = open_study(reaches, subbasins, parameters, populations)
+    return diagnose_study(in_climate(study, climate))
+
+
+def diagnose_study(study: Study) -> Diagnosis:
+    """`diagnose`, for a study that is open already."""
     barriers = study.reaches.barriers
     with_barriers = np.unique(barriers.subbasin[barriers.rating < 1])
     opened = {int(row): barriers.access(1.0 * (barriers.subbasin == row)) for row in with_barriers}

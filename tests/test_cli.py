@@ -28,6 +28,7 @@ def test_demo_then_diagnose_agree(harp, tmp_path):
     assert status == 0
     assert "Equilibrium spawners" in out and "What was assumed" in out
     assert "Building the network" in err
+    assert "What helps most" in (tmp_path / "a" / "report.html").read_text("utf-8")
     assert harp("diagnose", tmp_path / "a" / "reaches.gpkg", "-o", tmp_path / "b")[0] == 0
     for name in ("diagnostics.csv", "subbasins.csv", "stages.csv", "assumptions.txt"):
         assert (tmp_path / "a" / name).read_text("utf-8") == (tmp_path / "b" / name).read_text(

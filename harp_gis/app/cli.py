@@ -17,7 +17,7 @@ app = typer.Typer(
 for command in (
     *(basins.demo, basins.init, basins.check, basins.run, basins.reaches),
     *(model.diagnose, model.lifecycle, model.sensitivity, model.calibrate),
-    *(planning.plan, planning.simulate, planning.era, planning.prioritize),
+    *(planning.explore, planning.plan, planning.simulate, planning.era, planning.prioritize),
 ):
     app.command()(command)
 

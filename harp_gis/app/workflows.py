@@ -7,6 +7,7 @@ import pandas as pd
 
 import harp_gis
 from harp_gis.app.outputs import output_folder
+from harp_gis.app.pages.report import write_report
 from harp_gis.basin import read_config
 from harp_gis.geopackage import Basin, read_basin
 from harp_gis.pipeline import Progress, build_reaches
@@ -25,6 +26,9 @@ class Run:
     basin: Basin
     diagnosis: Diagnosis
 
+    def _repr_html_(self) -> str:
+        return self.basin._repr_html_() + self.diagnosis._repr_html_()
+
 
 def sample_basin() -> Path:
     """The `basin.toml` of the synthetic sample basin."""
@@ -41,7 +45,7 @@ def run(
     populations: Names = None,
     progress: Progress | None = None,
 ) -> Run:
-    """From raw layers to spawners: write `reaches.gpkg` and the diagnostics to the folder `out`.
+    """From raw layers to spawners: write `reaches.gpkg`, the results and `report.html` to `out`.
 
     `parameters` and `populations` default to those of `basin.toml`.
     """
@@ -54,6 +58,15 @@ def run(
         basin.reaches.attrs["origin"] = str(basin_toml)
         step("Life cycles")
         diagnosis = diagnose(basin, parameters=parameters, populations=populations)
+        step("Report")
+        write_report(
+            scratch / "report.html",
+            basin,
+            diagnosis,
+            dem=config.layers.dem,
+            parameters=parameters,
+            populations=populations,
+        )
         step("Writing")
         basin.write(scratch / "reaches.gpkg")
         diagnosis.write(scratch)

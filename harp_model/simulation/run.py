@@ -1,5 +1,6 @@
 """`simulate`: every plan, in every climate, through the same years."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from itertools import product
@@ -32,6 +33,7 @@ MOST_YEARS = 10_000
 CASE = ["population", "scenario", "climate"]
 SWEEPS = ["marine_survival", "hatchery_intensity"]
 QUARTILES = ["median", "q25", "q75"]
+Rows = dict[str, list[dict[str, Any]]]  # of each table of a Simulation
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -131,16 +133,20 @@ def simulate(
         )
     options = _Options(programs, harvest_rate or 0.0, escapement_goal, sweeps, drawn)
 
-    rows: dict[str, list[dict[str, Any]]] = {
-        "simulation": [],
-        "simulation_subbasins": [],
-        "hatcheries": [],
-    }
+    rows: Rows = defaultdict(list)
     for number, stock in enumerate(study.stocks):
         for era in eras:
             (progress or str)(f"{stock.name}, {era.climate.name}")
             _run_stock(study, stock, era, era.stocks[number], chosen, options, rows)
     return _gather(rows, list(dict.fromkeys(notes)))
+
+
+def in_median_years(study: Study, plan: Plan) -> pd.DataFrame:
+    """The rows of `simulation` for one plan in the study's climate, with no other option."""
+    rows: Rows = defaultdict(list)
+    for stock in study.stocks:
+        _run_stock(study, stock, study, stock, [plan], _Options({}, 0, None, [(1, 1)], None), rows)
+    return _gather(rows, []).simulation
 
 
 def _check(
@@ -195,20 +201,21 @@ def _run_stock(
     stock: Stock,
     plans: list[Plan],
     options: _Options,
-    rows: dict[str, list[dict[str, Any]]],
+    rows: Rows,
 ) -> None:
     """Add the rows of one population in one era."""
     usual, lacking, places = np.zeros(1), not_assessed(study, stock), study.reaches.subbasins
-    no_action = (
-        TemperatureTable.of(today, stock_today, plans[0], usual).median_year(),
-        TemperatureTable.of(study, stock, plans[0], usual).median_year(),
-    )
+    programs = {name: p for name, p in options.programs.items() if p.population == stock.name}
+    if programs:
+        no_action = (
+            TemperatureTable.of(today, stock_today, plans[0], usual).median_year(),
+            TemperatureTable.of(study, stock, plans[0], usual).median_year(),
+        )
     warmer_c = (
         usual
         if options.years is None
         else np.append(study.climate.rules.stream_per_air * options.years.air_c, 0)
     )
-    programs = {name: p for name, p in options.programs.items() if p.population == stock.name}
     for plan in plans:
         left_out = [action for action in plan.intensity if action in lacking]
         case = dict(zip(CASE, (stock.name, plan.name, study.climate.name), strict=True))
@@ -297,9 +304,7 @@ def _quartiles(values: np.ndarray) -> dict[str, float]:
     )
 
 
-def _add_rows(
-    rows: dict[str, list[dict[str, Any]]], key: dict[str, Any], totals: Totals, note: str
-) -> None:
+def _add_rows(rows: Rows, key: dict[str, Any], totals: Totals, note: str) -> None:
     for (program, measure), values in totals.items():
         if measure in ("natural", "hatchery"):
             catch = float(np.median(totals["all", f"{measure}_catch"]))
@@ -316,7 +321,7 @@ def _add_rows(
             )
 
 
-def _gather(rows: dict[str, list[dict[str, Any]]], assumptions: list[str]) -> Simulation:
+def _gather(rows: Rows, assumptions: list[str]) -> Simulation:
     table = pd.DataFrame(
         rows["simulation"],
         columns=[*CASE, "origin", *QUARTILES, "change_pct", "catch", *SWEEPS, "note"],

@@ -26,7 +26,7 @@ def demo(out: Out = OUT) -> None:
 def run(
     basin: BasinFile, out: Out = OUT, parameters: Parameters = None, populations: Populations = None
 ) -> None:
-    """Go from raw layers to spawners."""
+    """Go from raw layers to spawners, and write report.html."""
     with terminal.steps() as step:
         result = harp_gis.run(
             basin, out, parameters=parameters, populations=populations, progress=step
@@ -34,6 +34,7 @@ def run(
     terminal.show_basin(result.basin)
     terminal.show_diagnosis(result.diagnosis)
     terminal.show_written(out)
+    terminal.console().print(f"Open {out / 'report.html'} in a browser.", soft_wrap=True)
 
 
 def init(

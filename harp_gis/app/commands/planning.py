@@ -87,6 +87,22 @@ def simulate(
     terminal.show_written(out)
 
 
+def explore(
+    reaches: Annotated[Path, typer.Argument(help="reaches.gpkg.")],
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="Also keep explorer_plan.csv here.")
+    ] = None,
+    port: Annotated[int, typer.Option(help="The port on this computer; 0 for any free one.")] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+    parameters: Parameters = None,
+    populations: Populations = None,
+) -> None:
+    """Try restoration plans on a map, in your browser."""
+    harp_gis.explore(
+        reaches, out, parameters=parameters, populations=populations, port=port, browser=browser
+    )
+
+
 def plan(
     reaches: ReachFile,
     population: Annotated[str, typer.Option(help="The population that the plan is for.")],

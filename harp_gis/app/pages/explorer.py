@@ -1,0 +1,141 @@
+"""What the explorer shows: a basin's diagnostics, and the spawners under a plan."""
+
+from functools import cache
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field
+
+from harp_gis.app.pages.classes import classify
+from harp_gis.app.pages.maps import map_shapes, subbasin_names
+from harp_gis.app.pages.numbers import gain, percent
+from harp_gis.app.pages.render import render
+from harp_gis.geopackage import Basin
+from harp_model.cells import labels
+from harp_model.climate import TODAY
+from harp_model.diagnostics import diagnose_study
+from harp_model.errors import InputError
+from harp_model.legends import ACTIONS
+from harp_model.parameters.load import ParameterSource
+from harp_model.plans import read_plans
+from harp_model.results import change_pct
+from harp_model.scenarios import not_assessed
+from harp_model.simulation.run import in_median_years
+from harp_model.study import Names, Study, in_climate, open_study
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Choice(BaseModel):
+    """What the page sends: an era, and for each action an intensity per subbasin."""
+
+    model_config = ConfigDict(extra="forbid")
+    era: str = TODAY
+    intensity: dict[str, list[Share]] = {}
+    estuary: Share = 0
+
+
+class Explorer:
+    """A basin, opened once. `choice` is the last one run, which a reloaded page starts from."""
+
+    def __init__(self, basin: Basin, parameters: ParameterSource, populations: Names) -> None:
+        self.basin, self.choice = basin, Choice()
+        self.study = open_study(basin, None, parameters, populations)
+        self.ids = labels(basin.subbasins.subbasin).tolist()
+        self.shapes = map_shapes(basin)
+        self.era, self.unrestored = cache(self._era), cache(self._unrestored)
+        self.diagnostics = cache(self._diagnostics)
+
+    def page(self) -> str:
+        study = self.study
+        return render(
+            "explorer",
+            {"shapes": self.shapes, "choice": self.choice.model_dump()},
+            may_fetch=True,
+            basin=self.basin,
+            subbasins=subbasin_names(self.basin).values(),
+            populations=[stock.name for stock in study.stocks],
+            eras=dict.fromkeys([TODAY, *study.parameters.climate.eras]),
+            actions=ACTIONS,
+        )
+
+    def plan(self, choice: Choice) -> pd.DataFrame:
+        """The choice as a table that `harp simulate --plan` reads."""
+        places = self.study.reaches.subbasins
+        names = labels(self.basin.subbasins["name"])
+        own = [places.find(name) == places.find(i) for name, i in zip(names, self.ids, strict=True)]
+        table = pd.DataFrame({"subbasin": self.ids, "name": names.where(own, "").to_numpy()})
+        table[list(ACTIONS)] = 0.0
+        for action, values in choice.intensity.items():
+            if action not in ACTIONS or action == "estuary" or len(values) != len(table):
+                raise InputError("This plan is for another basin. Reload the page.")
+            table[action] = values
+        return table.assign(estuary=choice.estuary)
+
+    def spawners(self, choice: Choice) -> dict[str, Any]:
+        """Each population's spawners in the chosen era, without the plan and with it."""
+        era = self.era(choice.era)
+        plan = read_plans(self.plan(choice), era, [])[1]
+        before, after = self.unrestored(choice.era), in_median_years(era, plan)
+        change = change_pct(after["median"].to_numpy(float), before["median"].to_numpy(float))
+        self.choice = choice
+        return {
+            "rows": [
+                {
+                    "before": _count(without),
+                    "after": _count(spawners),
+                    "exact": None if np.isnan(spawners) else spawners,
+                    "change": percent(pct),
+                    "note": note,
+                }
+                for without, spawners, pct, note in zip(
+                    before["median"], after["median"], change, after.note, strict=True
+                )
+            ],
+            "assumptions": era.assumptions,
+        }
+
+    def _era(self, name: str) -> Study:
+        return in_climate(self.study, name)
+
+    def _unrestored(self, era: str) -> pd.DataFrame:
+        return in_median_years(self.era(era), read_plans(None, self.study, [])[0])
+
+    def _diagnostics(self, era: str) -> list[dict[str, Any]]:
+        """For each population, what each action adds: by subbasin alone, then everywhere."""
+        study = self.era(era)
+        result, answer = diagnose_study(study), []
+        for stock in study.stocks:
+            whole, places = (
+                table[table.population == stock.name].set_index("scenario")
+                for table in (result.diagnostics, result.subbasins)
+            )
+            places = places.assign(subbasin=labels(places.subbasin).to_numpy()).reset_index()
+            alone, spawners = (
+                places.pivot(index="subbasin", columns="scenario", values=name).reindex(self.ids)
+                for name in ("alone_basin_gain", "spawners")
+            )
+            lacking, everywhere = (
+                not_assessed(study, stock),
+                whole.spawners - whole.spawners.iloc[0],
+            )
+            alone["estuary"] = everywhere["estuary"]
+            gains = {a: [*alone[a], everywhere[a]] for a in ACTIONS if a not in lacking}
+            potential = classify(alone.historical, is_gain=True)
+            answer.append(
+                {
+                    "spawners": [*map(_count, [*spawners.current, whole.spawners["current"]])],
+                    "gains": {a: np.nan_to_num(values).tolist() for a, values in gains.items()},
+                    "texts": {a: list(map(gain, values)) for a, values in gains.items()},
+                    "lacking": lacking,
+                    "potential": list(map(gain, alone.historical)),
+                    "member": np.take(potential.member, potential.code).tolist(),
+                    "legend": potential.legend,
+                }
+            )
+        return answer
+
+
+def _count(spawners: float) -> str:
+    return "not assessed" if np.isnan(spawners) else f"{spawners:,.{0 if spawners >= 100 else 1}f}"

@@ -1,0 +1,144 @@
+"""`report.html`: a run's answer in one file, for readers who have no Python."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from harp_gis.app.pages import answer
+from harp_gis.app.pages.classes import classify
+from harp_gis.app.pages.findings import bars, findings, heat
+from harp_gis.app.pages.maps import map_bounds, map_shapes, pack_classes, subbasin_names
+from harp_gis.app.pages.relief import hillshade
+from harp_gis.app.pages.render import render
+from harp_gis.geopackage import Basin, recorded
+from harp_gis.options.layer import Layer
+from harp_model.errors import InputError
+from harp_model.legends import column_label, scenario_label, words
+from harp_model.parameters.schema import Parameters
+from harp_model.priorities.draws import uncertainty
+from harp_model.priorities.run import Priorities, prioritize
+from harp_model.results import Diagnosis
+from harp_model.scenarios import REACH_ACTIONS
+from harp_model.study import Names, open_study
+
+DRAWS = 200
+MOST_MAP_BYTES = 13e6  # which keeps the file under 15 MB
+NOT_MAPPED = ("geometry", "reach_id", "downstream_id")
+EXAMPLES = 3  # of each kind of repair
+
+
+def write_report(
+    path: Path,
+    basin: Basin,
+    diagnosis: Diagnosis,
+    *,
+    dem: list[Layer],
+    parameters: Parameters,
+    populations: Names,
+) -> None:
+    """Add intervals and rankings to `diagnosis`, which has these parameters and populations."""
+    study = open_study(basin, None, parameters, populations)
+    sure = uncertainty(basin, draws=DRAWS, parameters=parameters, populations=populations)
+    try:
+        worth, unranked = prioritize(basin, parameters=parameters, populations=populations), ""
+    except InputError as error:  # too many barriers for this machine
+        worth, unranked = None, str(error)
+    names = subbasin_names(basin)
+    found = [findings(stock, diagnosis, sure, worth, names) for stock in study.stocks]
+
+    shapes = map_shapes(basin, hillshade(dem, basin.reaches.crs, map_bounds(basin)))
+    columns: list[dict[str, Any]] = []
+    room, left_out = MOST_MAP_BYTES - len(json.dumps(shapes)), []
+    for column in _map_columns(basin, worth, [stock.name for stock in study.stocks]):
+        room -= len(column["code"]) + len(column["key"])
+        if room > 0 or not columns:
+            columns.append(column)
+        else:
+            left_out.append(column["label"])
+    page = render(
+        "report",
+        {"shapes": shapes, "columns": columns},
+        basin=basin,
+        preset=parameters.preset,
+        populations=[
+            {
+                "found": one,
+                "headline": answer.headline(one),
+                "sentences": answer.sentences(one),
+                "bars": bars(one),
+                "heat": [heat(one.gains), heat(one.gains_per_km)],
+            }
+            for one in found
+        ],
+        unassessed=answer.unassessed(found),
+        draws=DRAWS,
+        has_relief="relief" in shapes,
+        unranked=unranked,
+        left_out=left_out,
+        assumptions=[note for note in sure.assumptions if "not assessed" not in note],
+        not_assessed=_not_assessed(diagnosis),
+        repairs=_repairs(basin.problems),
+        inputs=_inputs(basin),
+        sources=recorded(basin, "column"),
+    )
+    path.write_text(page, encoding="utf-8", newline="\n")
+
+
+def _map_columns(
+    basin: Basin, worth: Priorities | None, populations: list[str]
+) -> Iterator[dict[str, Any]]:
+    """Whatever the map can be coloured by, the most wanted first."""
+    if worth is not None:
+        for name in populations:
+            gains = worth.reaches[[f"{name}_{action}_per_km" for action in REACH_ACTIONS]]
+            gains = gains.set_axis(list(REACH_ACTIONS), axis=1).dropna(axis=1, how="all")
+            for action, values in {"best": gains.max(axis=1), **dict(gains.items())}.items():
+                label = "Best single action" if action == "best" else scenario_label(str(action))
+                yield {
+                    "name": f"worth:{action}",
+                    "population": name,
+                    "group": "Worth",
+                    "label": label,
+                    "title": f"{label}: {words(name)} spawners added per km",
+                    **pack_classes(classify(values, is_gain=True, unknown="not assessed")),
+                }
+    carried = basin.carried_fields
+    for name, values in basin.reaches.items():
+        if name not in NOT_MAPPED and values.notna().any():
+            label = carried[name] if name in carried else column_label(name)
+            yield {
+                "name": name,
+                "group": "The streams' own fields" if name in carried else "Attributes",
+                "label": label,
+                "title": label,
+                **pack_classes(classify(values)),
+            }
+
+
+def _not_assessed(diagnosis: Diagnosis) -> list[str]:
+    """Each action that lacks inputs, for whom, and what it needs."""
+    table = diagnosis.diagnostics
+
+    def whom(names: pd.Series) -> str:
+        return f", for {', '.join(map(words, names))}" * (len(names) < table.population.nunique())
+
+    lacking = table[table.spawners.isna()].groupby(["scenario", "note"], sort=False).population
+    return [
+        f"{scenario_label(action)}{whom(names)}: {note.partition(': ')[2]}."
+        for (action, note), names in lacking
+    ] + [note for note in diagnosis.assumptions if "not assessed" in note]
+
+
+def _repairs(problems: pd.DataFrame) -> list[tuple[str, int, list[str]]]:
+    return [
+        (str(kind), len(messages), list(messages.value_counts().index[:EXAMPLES]))
+        for kind, messages in problems.groupby("kind", sort=False).message
+    ]
+
+
+def _inputs(basin: Basin) -> list[tuple[str, dict[str, Any]]]:
+    rows = basin.provenance[basin.provenance.kind == "input"]
+    return list(zip(rows["name"], map(json.loads, rows["value"]), strict=True))
