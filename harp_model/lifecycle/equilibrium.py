@@ -16,6 +16,7 @@ from harp_model.subbasins import Subbasins
 FEW = 1e-9  # spawners: few enough that no stage is crowded
 TOLERANCE = 1e-10  # of a run's largest subbasin
 MAX_GENERATIONS = 5000
+PATIENCE = 50  # generations, before the Beverton-Holt aim is given up where it does not fit
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ def equilibrium(
     for g offspring per spawner. Each generation gives Cn from the g just seen, and aims at
     Neq = Cn · (1 - 1/Pn). That is exact at once for one life history that does not move. Where
     subbasins compete, the aim can creep for thousands of generations, so the stride grows while
-    its direction holds.
+    its direction holds. Crowded Chinook fry leave, and may do better for it; the aim can then
+    circle for ever, so such a subbasin falls back on plain generations.
     """
     pn = generation(np.full(stages.shape, FEW), stages, population, basin)["spawners"] / FEW
     spawners = np.where(pn > 1, np.minimum(stages.capacity["eggs"] / population.fecundity, 1e3), 0)
@@ -69,26 +71,42 @@ def equilibrium(
         spawners = np.where((pn > 1) & (guess > 0), guess, spawners)
     active = np.arange(len(spawners))
     stride, last_step = np.ones(stages.shape), np.zeros(stages.shape)
-    for _ in range(MAX_GENERATIONS):
+    running, gains_by_crowding = stages, np.zeros(stages.shape, dtype=bool)
+    for count in range(MAX_GENERATIONS):
         now, low_density = spawners[active], pn[active]
-        offspring = generation(now, stages.runs(active), population, basin)["spawners"]
+        offspring = generation(now, running, population, basin)["spawners"]
         with np.errstate(divide="ignore", invalid="ignore"):
             crowding = now / offspring - 1 / low_density
-            step = np.log(np.where(crowding > 0, (1 - 1 / low_density) / crowding, offspring / now))
+            aimed = crowding > 0
+            if count >= PATIENCE:
+                gains_by_crowding[active] |= crowding * low_density < -1e-6
+                aimed &= ~gains_by_crowding[active]
+            step = np.log(np.where(aimed, (1 - 1 / low_density) / crowding, offspring / now))
         step[now == 0] = 0
         # A remnant that is still growing has not settled, however small it is.
         small = np.abs(step) * now <= tolerance * now.max(axis=1, keepdims=True)
         small |= now <= FEW
         going = ~(small & (step < max(tolerance, 1e-6))).all(axis=1)
         onward = step * last_step
-        stride = np.select([onward > 0, onward < 0], [stride * 1.3, stride * 0.5], stride)
+        stride = stride * np.where(onward > 0, 1.3, np.where(onward < 0, 0.5, 1))
         after = np.maximum(now * np.exp(np.clip(stride * step, -5, 5)), FEW * (now > 0))
         active, stride, last_step = active[going], stride[going].clip(0.2, 1e4), step[going]
         spawners[active] = after[going]
         if not len(active):
             break
+        if not going.all():
+            running = stages.runs(active)
     converged = np.ones(len(spawners), dtype=bool)
     converged[active] = False
     # What is left of a subbasin that its neighbours' fish crowd out only tends to zero.
     spawners[(spawners <= FEW) | (spawners < 1e-7 * spawners.max(axis=1, keepdims=True))] = 0
     return Equilibrium(spawners, pn, converged)
+
+
+def steady_generation(
+    stages: Stages, population: AnyPopulation, basin: Subbasins
+) -> tuple[Fish, bool]:
+    """A generation at equilibrium, or at low density if there is none; and whether there is one."""
+    spawners = equilibrium(stages, population, basin).spawners
+    viable = bool(spawners.any())
+    return generation(spawners if viable else spawners + FEW, stages, population, basin), viable

@@ -32,7 +32,7 @@ def split(fish: np.ndarray, share: np.ndarray | float) -> tuple[np.ndarray, np.n
     return fish * (1 - share), fish * share
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stages:
     """Capacity and productivity by life stage. A density-independent stage has no capacity."""
 
@@ -97,7 +97,9 @@ def return_rates(migrant: Migrant, population: AnyPopulation) -> np.ndarray:
     r_i = m · s_1 ··· s_i · (1 - b_1) ··· (1 - b_(i-1)) · b_i, for early marine survival m, ocean
     survivals s and maturation rates b (P1 §2.3.2).
     """
-    matures = np.array(migrant.maturation)
-    still_at_sea = np.cumprod(np.r_[1, 1 - matures[:-1]])
-    alive = np.cumprod(population.ocean_survival[: len(matures)])
-    return migrant.early_marine_survival * alive * still_at_sea * matures
+    rates, alive, still_at_sea = [], 1.0, 1.0
+    for survival, matures in zip(population.ocean_survival, migrant.maturation, strict=False):
+        alive *= survival
+        rates.append(migrant.early_marine_survival * alive * still_at_sea * matures)
+        still_at_sea *= 1 - matures
+    return np.array(rates)

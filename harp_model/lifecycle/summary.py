@@ -33,10 +33,14 @@ class Places:
         return cls(table, np.array(rows, dtype=float).T)
 
     def rows(self, scenarios: list[str], **columns: np.ndarray) -> pd.DataFrame:
-        """A row per scenario and place, from values shaped (run, place)."""
-        table = pd.concat(dict.fromkeys(scenarios, self.table), names=["scenario"])
-        table = table.reset_index("scenario").reset_index(drop=True)
-        return table.assign(**{name: values.ravel() for name, values in columns.items()})
+        """A row per scenario, place and item, from values that broadcast to (item, run, place)."""
+        shape = np.broadcast_shapes(
+            (1, len(scenarios), len(self.table)), *map(np.shape, columns.values())
+        )
+        run, place, item = np.indices(shape[1:] + shape[:1]).reshape(3, -1)
+        keys = {name: values.array.take(place) for name, values in self.table.items()}
+        cells = {name: np.broadcast_to(v, shape)[item, run, place] for name, v in columns.items()}
+        return pd.DataFrame({"scenario": np.take(scenarios, run), **keys, **cells})
 
 
 def adults_by_age(fish: Fish, population: AnyPopulation) -> dict[tuple[int, int], np.ndarray]:
@@ -92,19 +96,12 @@ def summarise(
         pn=pn,
         cn=ratio(spawners * pn, (pn - 1) * (spawners > 0), np.nan),
     )
-    abundance = [
-        places.rows(scenarios).assign(stage=stage, fish=n.ravel()) for stage, n in fish.items()
-    ]
-    ages = [
-        places.rows(scenarios).assign(
-            freshwater_age=fresh,
-            saltwater_age=salt,
-            share=ratio(n, fish["first_time_adults"], np.nan).ravel(),
-        )
-        for (fresh, salt), n in adults_by_age(fish, population).items()
-    ]
-    return {
-        "summary": summary,
-        "abundance": pd.concat(abundance).sort_index(kind="stable"),
-        "ages": pd.concat(ages).sort_index(kind="stable").dropna(subset="share"),
-    }
+    abundance = places.rows(
+        scenarios, stage=np.reshape(list(fish), (-1, 1, 1)), fish=np.array(list(fish.values()))
+    )
+    adults = adults_by_age(fish, population)
+    fresh, salt = np.array(list(adults), dtype=np.int64).T.reshape(2, -1, 1, 1)
+    by_age = np.reshape(list(adults.values()), (-1, *spawners.shape))
+    share = ratio(by_age, fish["first_time_adults"], np.nan)
+    ages = places.rows(scenarios, freshwater_age=fresh, saltwater_age=salt, share=share)
+    return {"summary": summary, "abundance": abundance, "ages": ages.dropna(subset="share")}

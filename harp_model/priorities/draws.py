@@ -154,39 +154,38 @@ def _draw_stock(study: Study, stock: Stock, factors: Factors) -> tuple[pd.DataFr
         f"percents omit {lost} draws with no run" * bool(lost),
         NOT_CONVERGED * (not converged.all()),
     )
-    intervals = pd.DataFrame(
-        {"change_pct": potential[:, 0], "gain": gain[:, 0]},
-        index=pd.Index(actions, name="scenario"),
-    )
+    columns = {"change_pct": potential[:, 0], "gain": gain[:, 0]}
     for name, values in (("change_{}_pct", potential), ("gain_{}", gain)):
-        for label, share in QUANTILES.items():
-            intervals[name.format(label)] = (
-                pd.DataFrame(values[:, 1:]).quantile(share, axis=1).to_numpy()
-            )
-    intervals["chance_first"] = ratio(first_place, first_place.sum(axis=0)).mean(axis=1)
-    intervals = intervals.assign(note=note).reindex(pd.Index(ACTIONS, name="scenario"))
+        found = pd.DataFrame(values[:, 1:].T).quantile(list(QUANTILES.values())).to_numpy()
+        columns |= dict(zip(map(name.format, QUANTILES), found, strict=True))
+    columns["chance_first"] = ratio(first_place, first_place.sum(axis=0)).mean(axis=1)
+    intervals = pd.DataFrame(columns, index=actions).assign(note=note)
+    intervals = intervals.reindex(pd.Index(ACTIONS, name="scenario"))
     intervals.loc[list(lacking), "note"] = [f"not assessed: {lack}" for lack in lacking.values()]
-    drawn = {name: values[1:, 0] for name, values in factors.items()}
+    drawn = np.hstack(list(factors.values()))[1:]
     drivers = [
-        _drivers(action, values[1:], drawn)
+        _drivers(action, values[1:], np.array(list(factors)), drawn)
         for action, values in zip(actions, potential, strict=True)
     ]
     return intervals.reset_index(), pd.concat(drivers, ignore_index=True)
 
 
-def _drivers(action: str, potential_pct: np.ndarray, drawn: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Each factor's rank correlation with a potential, and its share of the squares of all."""
+def _drivers(
+    action: str, potential_pct: np.ndarray, names: np.ndarray, drawn: np.ndarray
+) -> pd.DataFrame:
+    """Each factor's rank correlation with a potential, and its share of the squares of all.
+
+    `drawn` is shaped (draw, factor).
+    """
     known = ~np.isnan(potential_pct)
-    varied = [name for name, values in drawn.items() if known.any() and np.ptp(values[known]) > 0]
-    if known.sum() < FEWEST_DRAWS / 2 or np.ptp(potential_pct[known]) < 0.01:
-        varied = []
-    ranks = rankdata(potential_pct[known])
-    correlation = np.array(
-        [np.corrcoef(ranks, rankdata(drawn[name][known]))[0, 1] for name in varied]
-    )
+    varied, correlation = np.zeros(len(names), dtype=bool), np.zeros(0)
+    if known.sum() >= FEWEST_DRAWS / 2 and np.ptp(potential_pct[known]) >= 0.01:
+        varied = np.ptp(drawn[known], axis=0) > 0
+        ranks = rankdata(np.column_stack([potential_pct, drawn[:, varied]])[known], axis=0)
+        correlation = np.atleast_2d(np.corrcoef(ranks.T))[0, 1:]
     columns = {
         "scenario": action,
-        "parameter": varied,
+        "parameter": names[varied],
         "correlation": correlation,
         "share": correlation**2 / max((correlation**2).sum(), 1e-12),
     }

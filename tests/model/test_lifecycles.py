@@ -16,7 +16,7 @@ from harp_model.lifecycle.species import freshwater, outmigrants, seagoing, stag
 from harp_model.lifecycle.stages import Stages, beverton_holt_survival
 from harp_model.lifecycle.summary import adults_by_age, alive_after_a_year
 from harp_model.subbasins import read_subbasins
-from tests.model.tables import moussalli_hilborn
+from tests.model.tables import moussalli_hilborn, reaches, spawners, stage_values
 
 # Synthetic: creeks a and b join the upper mainstem, and c the lower.
 BASIN = pd.DataFrame(
@@ -309,6 +309,41 @@ def test_a_subbasin_that_cannot_replace_itself_is_zero():
     assert row.spawners == 0
     assert 0 < row.pn < 1
     assert np.isnan(row.cn)
+
+
+def test_chinook_that_barely_survive_until_crowded_reach_their_equilibrium():
+    """Nearly all adults come from fry migrants, of which there are none at low density."""
+    own = {"fry_migrant_survival": 0.5, "parr_migrant_share": 0.01}
+    own |= {"parr": {"early_marine_survival": 0.5}, "yearling": {"early_marine_survival": 0.009}}
+    options = {"parameters": {"populations": {"chinook": own}}}
+    river = {"length_m": 40_000, "bankfull_width_m": 60, "wetted_width_m": 30, "temp_7dadm_c": 17}
+    table = reaches(river, {"length_m": 60_000, "beaver_suitable": 1})
+    c, p = (values["current"] for values in stage_values(table, "chinook", **options))
+
+    def through(fish, productivity, capacity):
+        return productivity * fish / (1 + productivity * fish / capacity)
+
+    def offspring(parents):
+        emergent = through(parents / 2, 5400, c["eggs"]) * p["incubation"]
+        fry = through(emergent, 0.894, c["subyearling"])
+        parr = through(fry, p["subyearling"] / 0.894, c["subyearling"])
+        summered = through(0.99 * parr, p["summer"], c["summer"])
+        yearlings = through(summered, p["winter"], c["winter"])
+        young = 0.01 * parr + (emergent * 0.894 - fry) * 0.5 * 0.35
+        young *= 0.5 * 0.6 * (0.05 + 0.95 * 0.7 * (0.34 + 0.66 * 0.8 * (0.92 + 0.08 * 0.9)))
+        yearlings *= 0.009 * 0.6 * (0.08 + 0.92 * 0.7 * (0.48 + 0.52 * 0.8))
+        return (young + yearlings) * p["prespawn"]
+
+    result = harp_model.diagnose(table, populations="chinook", **options)
+    expected = brentq(lambda parents: offspring(parents) - parents, 1e3, 1e7)
+    assert spawners(result, "chinook")["current"] == approx(expected, rel=1e-6)
+    assert not result.diagnostics.note.str.contains("not converged").any()
+
+
+def test_a_population_that_dies_at_sea_has_no_ages():
+    dead = {"species": {"coho": {"smolt": {"early_marine_survival": 0}}}}
+    result = harp_model.diagnose(reaches(), parameters=dead, populations="coho")
+    assert spawners(result)["current"] == 0 and result.ages.empty
 
 
 def test_a_run_that_has_not_converged_says_so(monkeypatch):
