@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 from harp_model.display import result_html
 from harp_model.errors import InputError
 from harp_model.files import PathLike, merged, staged
-from harp_model.lifecycle.equilibrium import FEW, equilibrium, generation
+from harp_model.lifecycle.equilibrium import steady_generation
 from harp_model.lifecycle.stages import Stages, return_rates
 from harp_model.parameters.load import ParameterSource, load_parameters, write_parameters
 from harp_model.parameters.schema import AnyPopulation, Coho, Parameters
@@ -90,7 +90,8 @@ def calibrate(
             stock = next(stock for stock in study.stocks if stock.name == name)
             stages = to_stages(study, stock, [scenario_sums(stock, {})], [0])
             population = _search(population, wanted, stages, study.reaches.subbasins)
-            found, viable = _modelled(population, stages, study.reaches.subbasins)
+            fish, viable = steady_generation(stages, population, study.reaches.subbasins)
+            found = measure(fish, stages, population)
             note = "" if viable else "; the population cannot replace itself"
         populations[name] = population
         fits[name] = _fit_table(observed, wanted, found, population, note)
@@ -130,16 +131,6 @@ def _with_coho_sar(coho: Coho, sar: float) -> tuple[AnyPopulation, dict[str, flo
     }
 
 
-def _modelled(
-    population: AnyPopulation, stages: Stages, subbasins: Subbasins
-) -> tuple[dict[str, float], bool]:
-    """Every target's value at equilibrium, or at low density if there is none; and which."""
-    spawners = equilibrium(stages, population, subbasins).spawners
-    viable = bool(spawners.any())
-    fish = generation(spawners if viable else spawners + FEW, stages, population, subbasins)
-    return measure(fish, stages, population), viable
-
-
 def _search(
     population: AnyPopulation, wanted: dict[str, float], stages: Stages, subbasins: Subbasins
 ) -> AnyPopulation:
@@ -157,7 +148,8 @@ def _search(
         return _changed(population, changes)
 
     def misfit(logits: np.ndarray) -> float:
-        found, _ = _modelled(trial(logits), stages, subbasins)
+        tried = trial(logits)
+        found = measure(steady_generation(stages, tried, subbasins)[0], stages, tried)
         modelled = {key: found[key] for key in wanted}
         return float(np.mean((_logits(modelled) - _logits(wanted)) ** 2))
 

@@ -127,14 +127,15 @@ def warm_terms(
     return terms
 
 
+def access_kind(term: str) -> str:
+    """The field of `Access` that scales a term (P1 §3.2)."""
+    spawning = {"eggs_c": "passage", "incubation_cp": "passage", "prespawn_cp": "passage_squared"}
+    return spawning.get(term, "rearing")
+
+
 def with_access(terms: Terms, access: Access) -> Terms:
-    """Scale the terms by what barriers let through (P1 §3.2)."""
-    scale = {
-        "eggs_c": access.passage,
-        "incubation_cp": access.passage,
-        "prespawn_cp": access.passage_squared,
-    }
-    return {name: term * scale.get(name, access.rearing) for name, term in terms.items()}
+    """Scale the terms by what barriers let through."""
+    return {name: term * getattr(access, access_kind(name)) for name, term in terms.items()}
 
 
 def peak_flow_scalar(flood: PeakFlow) -> float:

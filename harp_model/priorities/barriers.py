@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 
 from harp_model.habitat.passage import Access, Barriers
 from harp_model.habitat.reaches import Reaches
-from harp_model.habitat.terms import Terms, with_access
+from harp_model.habitat.terms import Terms, access_kind, with_access
 from harp_model.priorities.response import Changes
 
 RUNS_AT_ONCE = 500
@@ -94,10 +94,9 @@ class BarrierTree:
         """The change in each subbasin's sums that each row of `shifts` makes."""
         reaches, natural = self.reaches, self.reaches.barriers.natural_passage
         terms = with_access(terms, Access(natural, natural**2, 1.0 * (natural > 0)))
-        kind = {"eggs_c": "passage", "incubation_cp": "passage", "prespawn_cp": "passage_squared"}
         added = {
             name: (
-                shifts[kind.get(name, "rearing")]
+                shifts[access_kind(name)]
                 @ self.by_patch(term, reaches.subbasin, len(reaches.subbasins))
             ).toarray()
             for name, term in terms.items()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -10,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from harp_model.errors import InputError, listing, suggestion
 from harp_model.files import PathLike, read_toml, validated
 from harp_model.habitat.stages import ratio
-from harp_model.lifecycle.equilibrium import FEW, equilibrium, generation
+from harp_model.lifecycle.equilibrium import steady_generation
 from harp_model.lifecycle.species import outmigrants
 from harp_model.lifecycle.stages import Stages
 from harp_model.parameters.curves import Amount
@@ -21,6 +22,9 @@ from harp_model.subbasins import Subbasins
 from harp_model.targets import Sar, measure
 
 Place = Annotated[str, BeforeValidator(str)]  # a subbasin's id or name
+
+# Every plan, program and sweep of a population starts from the same stages.
+_WILD_SARS: WeakKeyDictionary[Stages, float] = WeakKeyDictionary()
 
 
 class Program(HatcheryFish):
@@ -62,8 +66,7 @@ def _prespawn_ratio(heat_mortality: np.ndarray, program: Program) -> np.ndarray:
 
 def _wild_sar(stages: Stages, population: AnyPopulation, subbasins: Subbasins) -> float:
     """Spawners per outmigrant at the wild equilibrium; for Chinook, of subyearlings."""
-    spawners = equilibrium(stages, population, subbasins).spawners
-    fish = generation(spawners if spawners.any() else spawners + FEW, stages, population, subbasins)
+    fish, _ = steady_generation(stages, population, subbasins)
     if population.species == "chinook":
         return measure(fish, stages, population)["subyearling_sar"]
     first_time = fish["first_time_adults"] * stages.productivity["prespawn"]
@@ -148,11 +151,11 @@ def operate(
         raise InputError(
             f"Hatchery {name}: its fish have no habitat where they spawn. Set `spawning`."
         )
-    sar = (
-        program.relative_sar * _wild_sar(no_action[0], population, subbasins)
-        if program.sar is None
-        else program.sar
-    )
+    sar = program.sar
+    if sar is None:
+        if no_action[0] not in _WILD_SARS:
+            _WILD_SARS[no_action[0]] = _wild_sar(no_action[0], population, subbasins)
+        sar = program.relative_sar * _WILD_SARS[no_action[0]]
     adults = releases * program.river_survival * june * min(sar / (prespawn or 1) * scales[1], 1)
     pools = np.isin(
         np.arange(len(subbasins)), [subbasins.find(p) for p in program.broodstock_subbasins]
