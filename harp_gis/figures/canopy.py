@@ -1,5 +1,7 @@
 """A cross section of the canopy, as its opening angle was measured (P1 §2.1.6)."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
@@ -76,6 +78,7 @@ def plot_cross_section(
     notes = [
         f"The reach's angle is the mean of {(banks > 0).sum()} cross sections.",
         f"This one, {position_m[chosen]:,.0f} m from its upper end, comes nearest to it.",
+        "One bank has no lidar, and the other stands for it." * bool(banks[chosen] == 1),
         "No layer is fine enough to show the banks, so the ground is taken as level."
         * bool(heights.ground_m.isna().all()),
     ]
@@ -93,7 +96,7 @@ def _draw_land(
     crown_m = ground_m + heights.tree_m.clip(lower=0)
     top_m = max(1.15 * np.fmax(crown_m, ground_m).max(), x_m.max())
     floor_m = -0.06 * top_m
-    fill = {"step": "mid", "linewidth": 0, "zorder": 2}
+    fill: dict[str, Any] = {"step": "mid", "linewidth": 0, "zorder": 2}
     (channel,) = ax.plot(
         [-half_width_m, half_width_m], [0, 0], color=PALETTE[0], linewidth=4, solid_capstyle="butt"
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from textwrap import fill
 from typing import Any
 
 import matplotlib as mpl
@@ -14,6 +15,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
+from matplotlib.transforms import ScaledTranslation
 
 from harp_gis.figures.barriers import draw_barriers
 from harp_gis.geopackage import Basin
@@ -47,7 +49,9 @@ def plot_reaches(
     values, label = _values(reaches, column)
     west, south, east, north = pd.concat([reaches.geometry, basin.subbasins.geometry]).total_bounds
     height = float(np.clip(6 * (north - south + 1) / (east - west + 1), 2.5, 7)) + 1.6
-    ax = canvas(ax, f"{basin.name}: {label}", "Easting (km)", "Northing (km)", (8, height))
+    ramped = values.notna().any() and pd.api.types.is_numeric_dtype(values)
+    heading = basin.name if ramped else f"{basin.name}: {label}"
+    ax = canvas(ax, heading, "Easting (km)", "Northing (km)", (8, height))
     ax.xaxis.set_major_formatter(ticks(1000))
     ax.yaxis.set_major_formatter(ticks(1000))
     outlines = shapely.get_parts(shapely.boundary(basin.subbasins.geometry.to_numpy()))
@@ -67,7 +71,7 @@ def plot_reaches(
     entries: list[tuple[Artist, str]] = []
     if not known.all():
         draw(~known, colors=UNKNOWN, gid=NOT_ASSESSED)
-    if known.any() and pd.api.types.is_numeric_dtype(values):
+    if ramped:
         lines = draw(known, array=values[known].to_numpy(float), cmap=RAMP, gid="reaches")
         _colour_bar(ax, lines, values[known].to_numpy(float), label)
     elif known.any():
@@ -84,7 +88,7 @@ def plot_reaches(
     entries += draw_barriers(ax, basin.barriers, xy)
     ax.set_aspect("equal", adjustable="datalim")
     ax.autoscale_view()
-    below = mpl.transforms.offset_copy(ax.transAxes, ax.figure, y=-36, units="points")
+    below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
     legend(ax, entries, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=4)
     return ax
 
@@ -134,7 +138,7 @@ def _colour_bar(ax: Axes, lines: LineCollection, values: np.ndarray, label: str)
     bar = ax.figure.colorbar(
         lines, ax=ax, shrink=0.7, pad=0.02, format=ticks(), extend="max" if clipped else "neither"
     )
-    bar.set_label(plain(label))
+    bar.set_label(plain(fill(label, 36)))
     bar.ax.tick_params(labelsize=SMALL)
     bar.ax.spines[:].set_visible(False)
 
@@ -147,14 +151,15 @@ def _colours(reaches: pd.DataFrame, values: pd.Series) -> dict[str, str]:
             return {name: own[name] for name in own if name in names}
     below = values.set_axis(reaches.reach_id).reindex(reaches.downstream_id)
     touching = defaultdict(set)
-    for upper, lower in set(zip(values, below, strict=True)):
+    for upper, lower in pd.DataFrame({0: values.array, 1: below.array}).dropna().to_numpy():
         touching[upper].add(lower)
         touching[lower].add(upper)
     colours: dict[str, str] = {}
     uses = dict.fromkeys(PALETTE, 0)
     for name in names:
         taken = {colours.get(other) for other in touching[name]}
-        colours[name] = min(PALETTE, key=lambda colour: (colour in taken, uses[colour]))
+        near = {colours.get(second) for other in touching[name] for second in touching[other]}
+        colours[name] = min(PALETTE, key=lambda c: (c in taken, c in near, uses[c]))
         uses[colours[name]] += 1
     return colours
 

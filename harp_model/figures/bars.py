@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 
 from harp_model.display import NOT_ASSESSED, outcome
 from harp_model.figures.style import INK, MUTED, SMALL, footnote, plain, sentence
@@ -33,8 +32,7 @@ def draw_bars(ax: Axes, bars: pd.DataFrame, caption: str) -> None:
     ax.barh(known.y, known.spawners, 0.68, color=list(known.colour), zorder=2)
     spread = known[known.high > known.low]
     whisker: dict[str, Any] = {"colors": INK, "linewidth": 1.2, "zorder": 4}
-    halo = [withStroke(linewidth=2.4, foreground="white")]
-    ax.hlines(spread.y, spread.low, spread.high, gid="interval", path_effects=halo, **whisker)
+    ax.hlines(spread.y, spread.low, spread.high, gid="interval", **whisker)
     for cap in (spread.low, spread.high):
         ax.vlines(cap, spread.y - 0.12, spread.y + 0.12, **whisker)
     notes = list(dict.fromkeys(note for note in known.note.fillna("") if note))

@@ -40,10 +40,12 @@ def plot_diagnostics(
         low=np.nan,
         high=np.nan,
     )
-    caption = "The dashed line is today's run." if today > 0 else ""
+    caption = "The dashed line is the run in today's habitat." if today > 0 else ""
     if uncertainty is not None:
         bars["low"], bars["high"] = _interval(uncertainty, population, table.spawners, today)
         caption += " Whiskers span the 90% interval of each change."
+        doubts = uncertainty.intervals.query("population == @population and gain.notna()").note
+        caption = " ".join([caption, *map(sentence, doubts.unique())])
     heading = f"{title(population)}: spawners under each scenario"
     ax = canvas(ax, heading, "Spawners (fish a year)", "", (8, height_inches(len(bars))))
     if today > 0:
@@ -56,7 +58,8 @@ def _interval(
     uncertainty: Uncertainty, population: str, spawners: pd.Series, today: float
 ) -> tuple[pd.Series, pd.Series]:
     table = uncertainty.intervals
-    choose("population in the uncertainty called", population, table.population)
+    if population not in set(table.population):
+        raise InputError(f"The uncertainty leaves out {population}. Add it to its `populations`.")
     table = table[table.population == population].set_index("scenario").reindex(spawners.index)
     if ((today + table.gain - spawners).abs() > SAME_RUN * spawners + 0.05).any():
         raise InputError(

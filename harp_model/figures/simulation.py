@@ -55,7 +55,7 @@ def plot_fan(
             "This simulation has no varying years. Give `simulate` replicates, and a record of "
             "floods, low flows and heat."
         )
-    heading = f"{title(row.population)}: {_label(row.scenario)}, {row.climate} climate"
+    heading = f"{title(row.population)}: {_label(row.scenario)} ({row.climate} climate)"
     ax = canvas(ax, heading, "Year of the simulation", _spawners(simulation, rows))
     if series is None:
         ax.text(0.5, 0.5, NOT_ASSESSED, transform=ax.transAxes, ha="center", color=MUTED)

@@ -50,7 +50,7 @@ def canvas(
 def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], **options: Any) -> None:
     """A legend, by default to the right of the axes."""
     if entries:
-        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} | options
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} | options
         labels = [plain(fill(label, 32)) for _, label in entries]
         ax.legend([handle for handle, _ in entries], labels, frameon=False, fontsize=SMALL, **place)
 
