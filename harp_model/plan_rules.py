@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from harp_model.diagnostics import diagnose
+from harp_model.diagnostics import diagnose_study
 from harp_model.errors import InputError, listing
 from harp_model.parameters.load import ParameterSource
 from harp_model.scenarios import ACTIONS
-from harp_model.study import BasinLike, Table, open_study
+from harp_model.study import BasinLike, Table, in_climate, open_study
 from harp_model.subbasins import Subbasins
 
 RULES = {"1a": "2020s", "1b": "2080s", "2a": "2020s", "2b": "2080s"}  # and the era of each
@@ -41,9 +41,7 @@ def make_plan(
     if focus and rule.startswith("1"):
         raise InputError(f"Rule {rule} takes in every subbasin. Use rule 2{rule[1]} with a focus.")
     rules, places = study.parameters.plan_rules, study.reaches.subbasins
-    result = diagnose(
-        reaches, subbasins, parameters=study.parameters, populations=population, climate=RULES[rule]
-    )
+    result = diagnose_study(in_climate(study, RULES[rule]))
     notes, allowed = result.assumptions, np.ones(len(places), dtype=bool)
     if rule.startswith("2"):
         rows = places.require(list(map(str, focus)), "focus") or _lowest(places, rules.focus_count)
