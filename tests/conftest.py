@@ -1,3 +1,6 @@
+import gc
+import os
+import pickle
 from pathlib import Path
 
 import pytest
@@ -15,6 +18,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# By default the collector spends a twentieth of the suite on the libraries' own objects.
+gc.set_threshold(50_000)
+
 
 @pytest.fixture(scope="session")
 def shared():
@@ -26,8 +32,27 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def sample():
-    """The synthetic sample basin, preprocessed. Copy a table before changing it."""
+def sample(tmp_path_factory):
+    """The synthetic sample basin, preprocessed. Copy a table before changing it.
+
+    A worker takes it from any other of the same run that has built it already.
+    """
     import harp_gis
 
-    return harp_gis.build_reaches(ROOT / "sample_data" / "basin.toml")
+    own = tmp_path_factory.getbasetemp() / "sample.part"
+    run_folder = own.parents[1] if "PYTEST_XDIST_WORKER" in os.environ else own.parent
+    built = run_folder / "sample.pickle"
+    if built.exists():
+        return pickle.loads(built.read_bytes())
+    basin = harp_gis.build_reaches(ROOT / "sample_data" / "basin.toml")
+    own.write_bytes(pickle.dumps(basin))
+    own.replace(built)
+    return basin
+
+
+@pytest.fixture(scope="session")
+def sample_diagnosis(sample):
+    """The sample basin's diagnosis, with its own parameters. Copy a table before changing it."""
+    import harp_model
+
+    return harp_model.diagnose(sample)

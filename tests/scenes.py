@@ -17,6 +17,7 @@ import harp_gis
 
 CRS = "EPSG:26910"
 ORIGIN = np.array([500_000.0, 5_200_000.0])
+TO_DEGREES = Transformer.from_crs(CRS, 4326, always_xy=True)
 
 
 def placed(points):
@@ -33,7 +34,7 @@ def local(geometries):
 
 def degrees(x, y):
     """Longitude and latitude of a scene point."""
-    return list(Transformer.from_crs(CRS, 4326, always_xy=True).transform(*placed((x, y))))
+    return list(TO_DEGREES.transform(*placed((x, y))))
 
 
 def _toml(value):

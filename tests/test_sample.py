@@ -1,10 +1,8 @@
 """The synthetic sample basin, beside what P1 §4.3 found in real ones."""
 
-import harp_model
 
-
-def test_every_action_is_assessed_and_the_ranking_makes_sense(sample):
-    table = harp_model.diagnose(sample).diagnostics
+def test_every_action_is_assessed_and_the_ranking_makes_sense(sample_diagnosis):
+    table = sample_diagnosis.diagnostics
     assert table.spawners.gt(0).all() and len(table) == 4 * 10
     gain = table.pivot(index="scenario", columns="population", values="change_pct")
     gain = gain.drop(["current", "historical"])

@@ -41,7 +41,7 @@ def save(table, path):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore:Column names longer")
 @pytest.mark.parametrize("turn", range(5))
-def test_the_sample_in_other_formats_and_crss(sample, tmp_path, turn):
+def test_the_sample_in_other_formats_and_crss(sample, sample_diagnosis, tmp_path, turn):
     folder = shutil.copytree(sample_basin().parent, tmp_path / "basin")
     config = tomllib.loads((folder / "basin.toml").read_text())
     layers = config["layers"] | {"streams": {"path": "streams.gpkg"}}
@@ -57,8 +57,8 @@ def test_the_sample_in_other_formats_and_crss(sample, tmp_path, turn):
     for column, summary in (("length_m", "sum"), ("area_km2", "max"), ("passage", "mean")):
         expected = sample.reaches[column].agg(summary)
         assert basin.reaches[column].agg(summary) == pytest.approx(expected, rel=0.01)
-    found, expected = (harp_model.diagnose(b).diagnostics.spawners for b in (basin, sample))
-    assert_allclose(found, expected, rtol=0.01)
+    found = harp_model.diagnose(basin).diagnostics.spawners
+    assert_allclose(found, sample_diagnosis.diagnostics.spawners, rtol=0.01)
 
 
 def test_empty_geometry_and_collections(scene):

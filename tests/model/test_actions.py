@@ -1,5 +1,7 @@
 """What each action changes, in a synthetic basin and in each of its subbasins alone."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,17 +47,20 @@ def added_by_the_text(population):
     return added
 
 
-def changed(table, population, action):
+def stages_of(table, population):
+    return stage_values(table, population, parameters=ESTUARY)
+
+
+def changed(stages, action):
     found = set()
-    for kind, values in zip("cp", stage_values(table, population, parameters=ESTUARY), strict=True):
+    for kind, values in zip("cp", stages, strict=True):
         same = np.isclose(values[action], values["current"], rtol=1e-10, equal_nan=True)
         found |= {f"{kind}_{stage}" for stage in values[action].index[~same]}
     return found
 
 
-@pytest.mark.parametrize("population", REARING)
-@pytest.mark.parametrize("action", marked("coho"))
-def test_each_action_changes_what_the_paper_marks(population, action):
+@cache
+def degraded_stages(population, creek_passage):
     """Fines are alike throughout, as egg capacity weights incubation survival (§3.2.2)."""
     everywhere = {
         "temp_7dadm_c": 21,
@@ -66,7 +71,7 @@ def test_each_action_changes_what_the_paper_marks(population, action):
         "fines_hist_pct": 10,
         "confinement": 5,
     }
-    creek = {"beaver_suitable": 1, "passage": 1.0}
+    creek = {"beaver_suitable": 1, "passage": creek_passage}
     river = {
         "bankfull_width_m": 50,
         "wetted_width_m": 20,
@@ -79,8 +84,13 @@ def test_each_action_changes_what_the_paper_marks(population, action):
     }
     blocked = {"passage": 0, "small_pond_area_m2": 400}
     table = reaches(*(everywhere | row for row in (creek, river, blocked)))
-    if action == "barriers":
-        table.loc[0, "passage"] = 0.5
+    return stages_of(table, population)
+
+
+@pytest.mark.parametrize("population", REARING)
+@pytest.mark.parametrize("action", marked("coho"))
+def test_each_action_changes_what_the_paper_marks(population, action):
+    stages = degraded_stages(population, 0.5 if action == "barriers" else 1.0)
     expected = marked(population)[action] | added_by_the_text(population).get(action, set())
     if "steelhead" in population and action == "beaver":
         expected -= {"p_summer", "p_winter_2"}  # no fry in ponds; one survival (Tables 2-19, 2-20)
@@ -88,21 +98,22 @@ def test_each_action_changes_what_the_paper_marks(population, action):
         expected -= {"p_summer", "p_winter_2"}  # likewise
     if population == "coho" and action in ("beaver", "large_river", "barriers"):
         expected -= {"p_summer"}  # 0.84 in every habitat (Table 2-13, §3.4.2)
-    assert changed(table, population, action) == expected
+    assert changed(stages, action) == expected
 
 
 @pytest.mark.parametrize("population", REARING)
 def test_an_action_also_moves_summer_survival_by_shifting_fish_to_cooler_water(population):
     """The marks of Tables 3-2 and 3-3 that come from weighting alone (§2.2.1)."""
     river = {"bankfull_width_m": 50, "main_channel_multiplier": 1.1, "temp_7dadm_c": 23}
-    table = reaches({"beaver_suitable": 1}, river, {"passage": 0})
+    stages = stages_of(reaches({"beaver_suitable": 1}, river, {"passage": 0}), population)
     for action in ("beaver", "large_river", "barriers"):
-        assert "p_summer" in changed(table, population, action)
+        assert "p_summer" in changed(stages, action)
 
 
 @pytest.mark.parametrize("population", REARING)
 def test_a_partial_barrier_leaves_rearing_alone(population):
-    assert changed(reaches({"passage": 0.33}), population, "barriers") == {"c_eggs", "p_prespawn"}
+    stages = stages_of(reaches({"passage": 0.33}), population)
+    assert changed(stages, "barriers") == {"c_eggs", "p_prespawn"}
 
 
 def current(table, subbasins, population):
