@@ -79,6 +79,8 @@ class BasinConfig(Strict):
         for name in value:
             if name == "length_m":
                 raise ValueError("length_m is measured from the lines, so remove it")
+            if name == "barrier_passage":
+                raise ValueError("barrier_passage comes from a layer of barriers, so give one")
             if column_of(name) is None:
                 raise ValueError(f"'{name}' is not a reach column. {suggestion(name, COLUMNS)}")
         return value

@@ -5,6 +5,7 @@ import pandas as pd
 
 from harp_model.habitat.areas import Intensity
 from harp_model.habitat.passage import Access
+from harp_model.habitat.stages import ratio
 from harp_model.habitat.terms import Stock, Terms, reach_terms
 from harp_model.lifecycle.equilibrium import equilibrium
 from harp_model.parameters.load import ParameterSource
@@ -12,14 +13,18 @@ from harp_model.results import NOT_CONVERGED, Diagnosis, change_pct, gather, joi
 from harp_model.scenarios import (
     ACTIONS,
     REACH_ACTIONS,
+    data_gaps,
     not_assessed,
+    partly,
     partly_assessed,
+    stock_range,
     subbasin_sums,
     to_stages,
 )
 from harp_model.study import BasinLike, Names, Study, Table, in_climate, open_study
 
 SCENARIOS = ("current", *ACTIONS, "historical")
+NO_INPUTS = "not assessed here: no reach in range has the inputs"
 LOWER_WITH_PASSAGE = (
     "lower than today: fish also enter habitat where fewer survive, or crowd the mainstem"
 )
@@ -77,7 +82,9 @@ def _diagnose_stock(
     alone = _each_subbasin_alone(
         study, stock, terms, access[False], opened if "barriers" in actions else {}
     )
-    table = tables["subbasins"].merge(alone, on=["scenario", "subbasin"], how="left")
+    table = tables["subbasins"].merge(
+        _with_gaps(alone, stock), on=["scenario", "subbasin"], how="left"
+    )
     lower = (table.scenario == "barriers") & (
         np.fmin(table.change_pct, table.alone_change_pct) < -0.05
     )
@@ -100,6 +107,21 @@ def _with_notes(table: pd.DataFrame, stock: Stock, lacking: dict[str, str]) -> p
         joined(note, notes.get(name, "")) for name, note in table.note.fillna("").items()
     ]
     return table.reset_index()
+
+
+def _with_gaps(alone: pd.DataFrame, stock: Stock) -> pd.DataFrame:
+    """Null for a subbasin whose range lacks an action's inputs, and a note where part does."""
+    length_m = stock.reaches["length_m"] * stock_range(stock)
+    for action, gap in data_gaps(stock).items():
+        rows = alone.index[alone.scenario == action]
+        if len(rows) and gap.any():
+            missing = ratio(stock.reaches.total(length_m * gap), stock.reaches.total(length_m))
+            alone.loc[rows[missing == 1], alone.columns[2:-1]] = np.nan
+            alone.loc[rows, "alone_note"] = [
+                joined(note, NO_INPUTS if share == 1 else partly(1 - share) * bool(share > 0.01))
+                for note, share in zip(alone.alone_note[rows], missing, strict=True)
+            ]
+    return alone
 
 
 def _each_subbasin_alone(

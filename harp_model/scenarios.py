@@ -29,8 +29,7 @@ REACH_ACTIONS = tuple(field.name for field in fields(Intensity))
 def not_assessed(study: Study, stock: Stock) -> dict[str, str]:
     """The actions whose inputs are missing throughout a population's range, and what each lacks."""
     reaches, given = stock.reaches, stock.reaches.columns.given
-    in_range = (stock.spawning + stock.rearing > 0) & (reaches["passage_hist"] > 0)
-    warm = given["temp_7dadm_c"] | (given["temp_june_c"] & (stock.population.species == "chinook"))
+    in_range, patchy = stock_range(stock), _patchy_inputs(stock)
     historical = [
         "side_channel_multiplier",
         "side_channel_length_hist_m",
@@ -43,12 +42,8 @@ def not_assessed(study: Study, stock: Stock) -> dict[str, str]:
             given["barrier_passage"] | (reaches.barriers.rating < 1).any(),
             "no man-made barrier is known",
         ),
-        ("fine_sediment", given["fines_hist_pct"], "needs fines_hist_pct"),
-        (
-            "shade",
-            given["canopy_angle_deg"] & given["canopy_angle_hist_deg"] & warm,
-            "needs canopy angles and temperature",
-        ),
+        ("fine_sediment", patchy["fine_sediment"], "needs fines_hist_pct"),
+        ("shade", patchy["shade"], "needs canopy angles and temperature"),
         (
             "large_river",
             reaches["large"] & (armored | given["main_channel_multiplier"]),
@@ -69,24 +64,38 @@ def not_assessed(study: Study, stock: Stock) -> dict[str, str]:
     return {action: lack for action, known, lack in needs if not (known & judged).any()}
 
 
+def _patchy_inputs(stock: Stock) -> dict[str, np.ndarray]:
+    given = stock.reaches.columns.given
+    warm = given["temp_7dadm_c"] | (given["temp_june_c"] & (stock.population.species == "chinook"))
+    return {
+        "fine_sediment": given["fines_hist_pct"],
+        "shade": given["canopy_angle_deg"] & given["canopy_angle_hist_deg"] & warm,
+    }
+
+
+def data_gaps(stock: Stock) -> dict[str, np.ndarray]:
+    """For the actions whose inputs may be patchy, the reaches in range that lack them."""
+    return {action: stock_range(stock) & ~has for action, has in _patchy_inputs(stock).items()}
+
+
+def stock_range(stock: Stock) -> np.ndarray:
+    """The reaches that a population spawns or rears in, and that no natural barrier shuts off."""
+    return (stock.spawning + stock.rearing > 0) & (stock.reaches["passage_hist"] > 0)
+
+
 def partly_assessed(stock: Stock) -> dict[str, str]:
     """Notes on the actions whose inputs cover only part of a population's range."""
-    reaches, given = stock.reaches, stock.reaches.columns.given
-    length_m = (
-        reaches["length_m"] * (stock.spawning + stock.rearing > 0) * (reaches["passage_hist"] > 0)
-    )
-    known = {
-        "fine_sediment": given["fines_hist_pct"],
-        "shade": given["canopy_angle_deg"] & given["canopy_angle_hist_deg"] & given["temp_7dadm_c"],
-    }
+    length_m = stock.reaches["length_m"] * stock_range(stock)
     shares = {
-        action: (length_m * has).sum() / max(length_m.sum(), 1e-9) for action, has in known.items()
+        action: length_m[~gap].sum() / max(length_m.sum(), 1e-9)
+        for action, gap in data_gaps(stock).items()
     }
-    return {
-        action: f"inputs cover {share:.0%} of the range"
-        for action, share in shares.items()
-        if 0 < share < 0.99
-    }
+    return {action: partly(share) for action, share in shares.items() if 0 < share < 0.99}
+
+
+def partly(share: float) -> str:
+    """The note for an action whose inputs cover this share of a range."""
+    return f"inputs cover {share:.0%} of the range"
 
 
 def subbasin_sums(stock: Stock, terms: Terms, access: Access) -> Terms:

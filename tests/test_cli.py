@@ -39,6 +39,21 @@ def test_demo_then_diagnose_agree(harp, tmp_path):
     assert (gain[["barriers", "wood", "beaver"]] > 0).all()
 
 
+def test_a_runs_own_choices_reach_its_report_and_later_commands(harp, tmp_path):
+    line = shapely.LineString([(500_000, 5_300_000), (503_000, 5_300_000)])
+    gpd.GeoDataFrame(geometry=[line], crs=26910).to_file(tmp_path / "streams.gpkg")
+    toml, own, out = tmp_path / "basin.toml", tmp_path / "own.toml", tmp_path / "out"
+    text = '[layers]\nstreams = "streams.gpkg"\n[attributes]\nslope = 0.01\nbankfull_width_m = 8\n'
+    toml.write_text(text)
+    own.write_text("[species.coho]\nfecundity = 1500")
+    assert harp("run", toml, "-o", out, "--parameters", own, "--population", "coho")[0] == 0
+    assert "populations.coho.fecundity = 1500" in (out / "report.html").read_text("utf-8")
+    assert harp("diagnose", out / "reaches.gpkg", "-o", tmp_path)[0] == 0
+    assert (tmp_path / "diagnostics.csv").read_bytes() == (out / "diagnostics.csv").read_bytes()
+    toml.write_text(text + "barrier_passage = 0.5")
+    assert "comes from a layer of barriers" in harp("run", toml, "-o", out)[2]
+
+
 @pytest.mark.parametrize("name", ["elder-creek", "devils-canyon", "bulkley"])
 def test_real_basins_run(harp, shared, tmp_path, name):
     assert harp("run", shared / "data" / name / "basin.toml", "-o", tmp_path)[0] == 0

@@ -164,6 +164,28 @@ def test_classes_keep_null_and_zero_apart_and_hold_their_values(is_gain):
         assert ends[0] - abs(value) / 100 <= value <= ends[-1] + abs(value) / 100
 
 
+def test_classes_keep_every_digit_of_whole_numbers():
+    assert classify(pd.Series([2011, np.nan, 2019])).texts == ["2011", "2019", "no data"]
+    assert classify(pd.Series([2**53, 2**53 + 1])).texts == ["9007199254740992", "9007199254740993"]
+
+
+def test_places_without_data_are_not_assessed_rather_than_zero(sample, tmp_path):
+    blind = (sample.reaches.subbasin == "1").to_numpy()
+    patchy = replace(
+        sample,
+        reaches=sample.reaches.assign(canopy_angle_deg=sample.reaches.canopy_angle_deg.mask(blind)),
+    )
+    table = write_report(tmp_path / "report.html", patchy, ["coho"]).subbasins
+    shade = table[table.scenario == "shade"].set_index("subbasin")
+    assert list(shade.index[shade.alone_basin_gain.isna()]) == ["1"]
+    assert shade.note["1"].startswith("not assessed")
+    worth = harp_model.prioritize(patchy, populations="coho").reaches.coho_shade
+    in_range = patchy.reaches.eval("coho_rearing == 1 and passage_hist > 0").to_numpy(bool)
+    assert worth[blind & in_range].isna().all() and worth[~blind].max() > 0
+    text = (tmp_path / "report.html").read_text("utf-8")
+    assert "assessed only in part: restore shade" in text and "<td>not assessed</td>" in text
+
+
 @pytest.fixture(scope="module")
 def served(basin, tmp_path_factory):
     """The port of a running `harp explore`, and its folder."""

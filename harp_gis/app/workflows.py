@@ -1,5 +1,7 @@
 """Whole runs, which need both the spatial analysis and the model."""
 
+import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +15,7 @@ from harp_gis.geopackage import Basin, read_basin
 from harp_gis.pipeline import Progress, build_reaches
 from harp_model.diagnostics import diagnose
 from harp_model.files import PathLike
-from harp_model.parameters.load import ParameterSource, choose_populations, load_parameters
+from harp_model.parameters.load import PRESETS, ParameterSource, choose_populations, load_parameters
 from harp_model.results import Diagnosis
 from harp_model.study import Names
 from harp_model.tables import read_table
@@ -47,14 +49,20 @@ def run(
 ) -> Run:
     """From raw layers to spawners: write `reaches.gpkg`, the results and `report.html` to `out`.
 
-    `parameters` and `populations` default to those of `basin.toml`.
+    `parameters` and `populations` default to those of `basin.toml`. A preset, a file or
+    populations given here become those of the basin that is written.
     """
     step = progress or (lambda name: None)
+    populations = [populations] if isinstance(populations, str) else list(populations or [])
     config = read_config(basin_toml)
+    chosen = _recordable(parameters, populations)
     parameters = load_parameters(config.parameters if parameters is None else parameters)
     choose_populations(parameters, populations or config.populations)
     with output_folder(out, input_files(basin_toml)) as scratch:
         basin = build_reaches(basin_toml, progress=progress)
+        rows = basin.provenance
+        for name, value in chosen.items():
+            rows.loc[(rows.kind == "basin") & (rows["name"] == name), "value"] = value
         basin.reaches.attrs["origin"] = str(basin_toml)
         step("Life cycles")
         diagnosis = diagnose(basin, parameters=parameters, populations=populations)
@@ -71,6 +79,15 @@ def run(
         basin.write(scratch / "reaches.gpkg")
         diagnosis.write(scratch)
     return Run(basin=basin, diagnosis=diagnosis)
+
+
+def _recordable(parameters: ParameterSource, populations: list[str]) -> dict[str, str]:
+    """A run's own choices, which later commands on its `reaches.gpkg` should share."""
+    chosen = {"populations": json.dumps(populations)} if populations else {}
+    if isinstance(parameters, str | os.PathLike):
+        is_preset = str(parameters) in PRESETS
+        chosen["parameters"] = str(parameters if is_preset else Path(parameters).resolve())
+    return chosen
 
 
 def demo(out: PathLike = "out", *, progress: Progress | None = None) -> Run:

@@ -1,12 +1,12 @@
 """Reading a preset, and laying a user's file over it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from harp_model.errors import InputError, suggestion
+from harp_model.errors import InputError, listing, suggestion
 from harp_model.files import PathLike, merged, read_toml, validated
 from harp_model.parameters.schema import Parameters
 
@@ -89,6 +89,21 @@ def with_changes(source: ParameterSource, changes: Mapping[str, Any]) -> Paramet
     """The parameters of `source`, with `changes` laid over them."""
     data = load_parameters(source).model_dump(mode="json", exclude_none=True)
     return validated(Parameters, merged(data, changes), "parameters")
+
+
+def describe_parameters(parameters: Parameters) -> str:
+    """A sentence that names the preset, and each value that differs from it."""
+
+    def flat(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
+        for key, value in table.items():
+            if isinstance(value, Mapping):
+                yield from flat(value, f"{prefix}{key}.")
+            else:
+                yield f"{prefix}{key} = {value}"
+
+    changes = list(flat(_differences(parameters, load_parameters(parameters.preset)), ""))
+    but = f", but with {listing(changes, 30)}" * bool(changes)
+    return f"The parameters are those of the {parameters.preset} preset{but}."
 
 
 def write_parameters(parameters: Parameters, path: Path, comment: str) -> None:

@@ -72,7 +72,10 @@ def uncertainty(
     factors = {name: drawn[:, [column]] for column, name in enumerate(ranges)}
     tables = {stock.name: _draw_stock(study, stock, factors) for stock in study.stocks}
     stated = ", ".join(f"{name} {a:g} to {b:g}" for name, (a, b) in ranges.items())
-    note = f"Intervals rest on assumed multipliers, not on data. Change [uncertainty]: {stated}."
+    note = (
+        "Intervals rest on assumed multipliers, not on data. The parameters under [uncertainty] "
+        f"set them: {stated}."
+    )
     intervals, drivers = (by_population({k: v[part] for k, v in tables.items()}) for part in (0, 1))
     return Uncertainty(intervals=intervals, drivers=drivers, assumptions=[*study.assumptions, note])
 
@@ -151,7 +154,7 @@ def _draw_stock(study: Study, stock: Stock, factors: Factors) -> tuple[pd.DataFr
     first_place = (gain[:, 1:] == best) & (best > 0)
     lost = int((spawners[0, 1:] == 0).sum())
     note = joined(
-        f"percents omit {lost} draws with no run" * bool(lost),
+        f"the run dies out in {lost} of the draws, which the percents omit" * bool(lost),
         NOT_CONVERGED * (not converged.all()),
     )
     columns = {"change_pct": potential[:, 0], "gain": gain[:, 0]}

@@ -7,7 +7,7 @@ from harp_model.cells import find_column, labels
 from harp_model.habitat.stages import ratio
 from harp_model.priorities.barriers import BarrierTree
 from harp_model.priorities.state import State
-from harp_model.scenarios import REACH_ACTIONS
+from harp_model.scenarios import REACH_ACTIONS, data_gaps
 from harp_model.study import Study
 
 
@@ -41,7 +41,7 @@ def reach_worth(study: Study, states: list[State], weights: dict[str, float]) ->
         gains = {
             s.stock.name: np.full(len(reaches), np.nan)
             if action in s.lacking
-            else s.reach_gains(action)[0]
+            else np.where(data_gaps(s.stock).get(action, False), np.nan, s.reach_gains(action)[0])
             for s in states
         }
         total = pd.DataFrame({name: weights[name] * gain for name, gain in gains.items()}).sum(

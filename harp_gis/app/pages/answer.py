@@ -34,7 +34,7 @@ def sentences(found: Findings) -> str:
         if actions.gain.iloc[1] >= LEAST_GAIN:
             said.append(f"Next best is to {_verb(actions.index[1])} ({_size(found, 1)}).")
         if best.chance_first < CLEAR_LEAD:
-            said.append(f"The lead is not sure: it holds in {best.chance_first:.0%} of trials.")
+            said.append(f"The lead is not sure: it holds in {best.chance_first:.0%} of the draws.")
     elif found.all_actions["gain"] >= LEAST_GAIN:
         said.append(f"All actions together add about {fish(found.all_actions['gain'])}.")
     if 0 < today < FEW_SPAWNERS:
@@ -46,13 +46,15 @@ def sentences(found: Findings) -> str:
 
 def unassessed(everyone: list[Findings]) -> str:
     """A warning that the ranking leaves actions out; empty if it does not."""
-    lacking = [set(found.actions.index[found.actions.spawners.isna()]) for found in everyone]
-    some = [action for action in ACTIONS if any(action in actions for actions in lacking)]
-    whom = "" if all(actions == lacking[0] for actions in lacking) else " for some populations"
-    return (
-        f"For lack of data, these actions were not assessed{whom}: {_listed(map(_verb, some))}. "
-        "One of them may help more."
-    ) * bool(some)
+    said = []
+    for start, how in (("not assessed", "not assessed"), ("inputs cover", "assessed only in part")):
+        some = [
+            _verb(action)
+            for action in ACTIONS
+            if any(found.unknowns.get(action, "").startswith(start) for found in everyone)
+        ]
+        said += [f"For lack of data, these actions were {how}: {_listed(some)}."] * bool(some)
+    return " ".join([*said, "They may help more than is shown."]) if said else ""
 
 
 def _size(found: Findings, rank: int) -> str:

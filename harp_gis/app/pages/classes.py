@@ -12,6 +12,7 @@ from harp_model.cells import labels
 from harp_model.legends import ACTIONS
 
 CLASSES = 6
+MANY = "Colours repeat. Point at a reach to read it."
 NOTHING, UNKNOWN, LOSS = "#6f8ba3", "#b59a68", "#d55e00"
 CATEGORIES = [ACTIONS[a][1] for a in ("floodplain", "wood", "shade", "beaver", "large_river")]
 CATEGORIES += [ACTIONS[a][1] for a in ("barriers", "fine_sediment", "estuary")]
@@ -34,16 +35,19 @@ def classify(column: pd.Series, *, is_gain: bool = False, unknown: str = "no dat
     """Numbers by quantile, and text by value. Null, and no gain, have classes of their own."""
     if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
         numbers = column.to_numpy(float, na_value=np.nan)
-        exact = pd.api.types.is_integer_dtype(column)
-        finite = np.where(np.isfinite(numbers), numbers, np.nan)
-        code, values = pd.factorize(finite if exact else significant(finite, 3), sort=True)
-        texts = [f"{value:.0f}" if exact else amount(value) for value in values]
+        numbers = np.where(np.isfinite(numbers), numbers, np.nan)
+        if not is_gain and not np.nansum(numbers % 1):  # years and ids keep every digit
+            code, whole = pd.factorize(column.where(~np.isnan(numbers)), sort=True)
+            values, texts = whole.to_numpy(float), [str(int(value)) for value in whole]
+        else:
+            code, values = pd.factorize(significant(numbers, 3), sort=True)
+            texts = list(map(amount, values))
         member, legend = _by_quantile(values, values[code[code >= 0]], texts, is_gain)
     else:
         words = labels(column)
         code, names = pd.factorize(words.where(words != ""), sort=True)
         texts, member = list(names), np.arange(len(names)) % len(CATEGORIES)
-        named = texts if len(texts) <= len(CATEGORIES) else [""] * len(CATEGORIES)
+        named = texts if len(texts) <= len(CATEGORIES) else [MANY, *[""] * (len(CATEGORIES) - 1)]
         legend = [(name, colour, False) for name, colour in zip(named, CATEGORIES, strict=False)]
     if (code < 0).any():
         code = np.where(code < 0, len(texts), code)
@@ -79,14 +83,16 @@ def _by_quantile(
             # Round breaks keep values that hardly differ in one class.
             rounded = significant(np.quantile(pool, shares), 1 if is_gain else 2)
             breaks = np.unique([ranked.min(), *np.maximum(rounded, ranked.min())])
-            if len(breaks) > 1:
+            if len(np.unique(np.searchsorted(breaks, ranked, side="right"))) > 1:
                 break
     rank = np.searchsorted(breaks, values, side="right") - 1
     if apart:
         rank = np.select([values < 0, values == 0], [-2, -1], rank)
     used, first, member = np.unique(rank, return_index=True, return_inverse=True)
     last = np.append(first[1:], len(values)) - 1
-    colours = [*ramp(np.linspace(1, 0, len(breaks))[::-1]), LOSS, NOTHING]
+    graded = used[used >= 0]
+    colours = dict(zip(graded, ramp(np.linspace(1, 0, len(graded))[::-1]), strict=True))
+    colours |= {-2: LOSS, -1: NOTHING}
     return member, [
         (texts[a] if a == b else f"{texts[a]} to {texts[b]}", colours[kind], bool(kind == -1))
         for kind, a, b in zip(used, first, last[: len(used)], strict=True)

@@ -17,10 +17,10 @@ from harp_model.climate import TODAY
 from harp_model.diagnostics import diagnose_study
 from harp_model.errors import InputError
 from harp_model.legends import ACTIONS
-from harp_model.parameters.load import ParameterSource
+from harp_model.parameters.load import ParameterSource, describe_parameters
 from harp_model.plans import read_plans
 from harp_model.results import change_pct
-from harp_model.scenarios import not_assessed
+from harp_model.scenarios import not_assessed, partly_assessed
 from harp_model.simulation.run import in_median_years
 from harp_model.study import Names, Study, in_climate, open_study
 
@@ -93,7 +93,7 @@ class Explorer:
                     before["median"], after["median"], change, after.note, strict=True
                 )
             ],
-            "assumptions": era.assumptions,
+            "assumptions": [describe_parameters(era.parameters), *era.assumptions],
         }
 
     def _era(self, name: str) -> Study:
@@ -129,6 +129,9 @@ class Explorer:
                     "gains": {a: np.nan_to_num(values).tolist() for a, values in gains.items()},
                     "texts": {a: list(map(gain, values)) for a, values in gains.items()},
                     "lacking": lacking,
+                    "partly": [
+                        f"{ACTIONS[a][0]}: {note}." for a, note in partly_assessed(stock).items()
+                    ],
                     "potential": list(map(gain, alone.historical)),
                     "member": np.take(potential.member, potential.code).tolist(),
                     "legend": potential.legend,

@@ -8,7 +8,6 @@ import pandas as pd
 
 from harp_gis.app.pages.classes import ramp
 from harp_model.cells import labels
-from harp_model.habitat.stages import ratio
 from harp_model.habitat.terms import Stock
 from harp_model.legends import ACTIONS, SCENARIOS
 from harp_model.priorities.draws import Uncertainty
@@ -27,6 +26,7 @@ class Findings:
     row per subbasin and a column per action. With no ranking, `barriers` and `reaches` are None."""
 
     name: str
+    unknowns: dict[Any, str]  # the notes of actions that could help, but lack inputs
     today: dict[str, Any]
     all_actions: dict[str, Any]
     actions: pd.DataFrame
@@ -65,11 +65,19 @@ def findings(
     change = spawners[shown].sub(spawners["current"], axis=0)
     return Findings(
         name=stock.name,
+        unknowns={
+            action: note
+            for action, note in actions.note.items()
+            if note.startswith(("not assessed", "inputs cover"))
+            and (action != "estuary" or stock.population.species == "chinook")
+        },
         today=table.loc["current"].to_dict(),
         all_actions=table.loc["historical"].to_dict(),
         actions=actions,
         gains=alone[shown],
-        gains_per_km=change * ratio(np.ones(len(ids)), spawning_km, np.nan)[:, None],
+        gains_per_km=(change / np.maximum(spawning_km, 1e-9)[:, None]).where(alone[shown].notna())[
+            spawning_km > 0
+        ],
         barriers=None if worth is None else _best_barriers(worth, stock.name, names),
         reaches=None if worth is None else _best_reaches(worth, stock.name, names),
     )
@@ -99,7 +107,7 @@ def bars(found: Findings) -> dict[str, Any]:
 def heat(table: pd.DataFrame) -> dict[str, Any]:
     """A table's rows, best first, each cell with its colour. Rows of nothing are only counted."""
     table = table.iloc[np.argsort(-table.max(axis=1).fillna(0).to_numpy(), kind="stable")]
-    matters = (table.abs() >= LEAST_GAIN).any(axis=1)
+    matters = ~(table.abs() < LEAST_GAIN).all(axis=1)
     values = table[matters].to_numpy(float)
     share = np.sqrt(np.clip(np.nan_to_num(values), 0, None) / np.nanmax(values, initial=LEAST_GAIN))
     rows = [

@@ -33,7 +33,9 @@ def fish(value: float) -> str:
 
 
 def gain(value: float) -> str:
-    """The same, with its sign."""
+    """The same, with its sign. Null is not assessed."""
+    if math.isnan(value):
+        return "not assessed"
     return "+" * bool(value >= 0.005) + fish(value)
 
 

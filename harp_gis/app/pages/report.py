@@ -17,6 +17,7 @@ from harp_gis.geopackage import Basin, recorded
 from harp_gis.options.layer import Layer
 from harp_model.errors import InputError
 from harp_model.legends import column_label, scenario_label, words
+from harp_model.parameters.load import describe_parameters
 from harp_model.parameters.schema import Parameters
 from harp_model.priorities.draws import uncertainty
 from harp_model.priorities.run import Priorities, prioritize
@@ -78,7 +79,8 @@ def write_report(
         has_relief="relief" in shapes,
         unranked=unranked,
         left_out=left_out,
-        assumptions=[note for note in sure.assumptions if "not assessed" not in note],
+        assumptions=[describe_parameters(parameters)]
+        + [note for note in sure.assumptions if "not assessed" not in note],
         not_assessed=_not_assessed(diagnosis),
         repairs=_repairs(basin.problems),
         inputs=_inputs(basin),

@@ -60,6 +60,7 @@ async function start() {
     const most = Math.max(1e-9, ...Object.values(found?.gains ?? {}).map((gains) => gains.at(row)));
     one(".sliders").setAttribute("aria-busy", !found);
     one("#here").textContent = found ? `Spawners here with no action: ${found.spawners.at(row)}` : "Running the diagnostics…";
+    one("#partly").textContent = found?.partly.join(" ") ?? "";
     for (const slider of sliders) {
       const { id } = slider, values = intensities(id), cell = one(`[data-action="${id}"]`);
       slider.value = 100 * values.reduce((a, b) => a + b) / values.length;
@@ -89,13 +90,13 @@ async function start() {
     });
     outline();
     showLegend(
-      `${one("#population").selectedOptions[0].text} spawners added by restoring one subbasin in full`,
+      `${one("#population").selectedOptions[0].text} spawners added by all assessed actions in one subbasin`,
       found?.legend.map(([label, colour]) => [label, `${colour}${ground ? "b0" : ""}`]) ?? [],
     );
   }
 
   const map = await makeMap({
-    describe: ({ subbasin }) => subbasin < 0 ? [] : [names[subbasin], population() && `Restored in full: ${population().potential[subbasin]} spawners`],
+    describe: ({ subbasin }) => subbasin < 0 ? [] : [names[subbasin], population() && `All assessed actions: ${population().potential[subbasin]} spawners`],
     pick({ subbasin }) {
       place.value = subbasin;
       place.onchange();
