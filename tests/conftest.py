@@ -1,4 +1,3 @@
-import gc
 import os
 import pickle
 from pathlib import Path
@@ -17,9 +16,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-# By default the collector spends a twentieth of the suite on the libraries' own objects.
-gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
