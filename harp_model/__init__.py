@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from harp_model.priorities.draws import Uncertainty, uncertainty
     from harp_model.priorities.run import Priorities, prioritize
     from harp_model.results import Diagnosis
+    from harp_model.shiraz.run import Shiraz, run_shiraz
     from harp_model.simulation.run import Simulation, simulate
     from harp_model.years.eras import derive_era
 
@@ -26,6 +27,7 @@ __all__ = [
     "Diagnosis",
     "InputError",
     "Priorities",
+    "Shiraz",
     "Simulation",
     "Uncertainty",
     "calibrate",
@@ -40,6 +42,7 @@ __all__ = [
     "plot_sensitivity",
     "prioritize",
     "run_lifecycle",
+    "run_shiraz",
     "sensitivity",
     "simulate",
     "uncertainty",
@@ -62,6 +65,8 @@ __getattr__ = lazy_attributes(
         "diagnose": "harp_model.diagnostics",
         "load_parameters": "harp_model.parameters.load",
         "run_lifecycle": "harp_model.from_stages",
+        "Shiraz": "harp_model.shiraz.run",
+        "run_shiraz": "harp_model.shiraz.run",
         "sensitivity": "harp_model.one_at_a_time",
         "plot_budget": "harp_model.figures.budget",
         "plot_climates": "harp_model.figures.simulation",

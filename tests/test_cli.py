@@ -8,6 +8,7 @@ import shapely
 
 import harp_gis
 from harp_gis.app.cli import main
+from tests.conftest import ROOT
 
 
 @pytest.fixture
@@ -182,3 +183,14 @@ def test_simulate_takes_the_portfolio_that_prioritize_wrote(harp, sample, tmp_pa
     assert harp("simulate", gpkg, "--replicates", 3, "--years", 20, *options)[0] == 0
     varied = pd.read_csv(tmp_path / "simulation.csv").iloc[0]
     assert varied.q25 < varied["median"] < varied.q75
+
+
+def test_shiraz_runs_the_manuals_model_and_names_a_faulty_key(harp, tmp_path):
+    text = (ROOT / "docs" / "shiraz.md").read_text("utf-8").split("```toml")[1].split("```")[0]
+    (path := tmp_path / "chum.toml").write_text(text)
+    status, out, _ = harp("shiraz", path, "--replicates", 20, "-o", tmp_path)
+    summary = pd.read_csv(tmp_path / "shiraz_summary.csv").iloc[0]
+    assert status == 0 and "chum" in out and 0 < summary.q25 < summary.q75
+    path.write_text(text.replace("matures", "maturez"))
+    status, _, err = harp("shiraz", path, "-o", tmp_path)
+    assert status == 2 and "chum.toml: 'stocks.chum.stages.age_3.maturez' is not a known" in err

@@ -32,7 +32,7 @@ def code(notebook):
 
 
 def test_every_notebook_runs_and_draws(sample, tmp_path, monkeypatch):
-    assert len(NOTEBOOKS) >= 5
+    assert len(NOTEBOOKS) >= 6
     (tmp_path / "sample.pickle").write_bytes(pickle.dumps(sample))
     for name in ("TMPDIR", "IPYTHONDIR"):
         monkeypatch.setenv(name, str(tmp_path))
@@ -46,7 +46,7 @@ def test_every_notebook_runs_and_draws(sample, tmp_path, monkeypatch):
     for name, own in cells.items():
         outputs = [output for cell in own for output in cell.outputs]
         figures = [output for output in outputs if "image/png" in output.get("data", {})]
-        assert len(figures) == sum(".plot_" in cell.source for cell in own) > 0, name
+        assert len(figures) == sum(".plot" in cell.source for cell in own) > 0, name
         assert not [output.text for output in outputs if "Warning" in output.get("text", "")], name
 
 

@@ -31,9 +31,11 @@ def test_the_demo_runs_from_a_wheel(tmp_path):
         wheel.extractall(tmp_path / "site")
     lend_compiled_kernels(tmp_path / "site")
     code = "import harp_gis; harp_gis.demo(); print(harp_gis.sample_basin())"
+    code += "; import harp_model; harp_model.run_shiraz('snohomish').write('out')"
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.stdout.startswith(str(tmp_path / "site")), done.stderr
-    assert (tmp_path / "out" / "diagnostics.csv").exists()
+    written = {file.name for file in (tmp_path / "out").iterdir()}
+    assert {"diagnostics.csv", "report.html", "shiraz_summary.csv"} <= written, done.stderr

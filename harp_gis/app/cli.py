@@ -16,7 +16,7 @@ app = typer.Typer(
 
 for command in (
     *(basins.demo, basins.init, basins.check, basins.run, basins.reaches),
-    *(model.diagnose, model.lifecycle, model.sensitivity, model.calibrate),
+    *(model.diagnose, model.lifecycle, model.sensitivity, model.calibrate, model.shiraz),
     *(planning.explore, planning.plan, planning.simulate, planning.era, planning.prioritize),
 ):
     app.command()(command)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from harp_model.priorities.draws import Uncertainty
     from harp_model.priorities.run import Priorities
     from harp_model.results import Diagnosis
+    from harp_model.shiraz.run import Shiraz
     from harp_model.simulation.run import Simulation
 
 
@@ -121,6 +122,16 @@ def show_simulation(result: "Simulation") -> None:
         show_table(
             "Hatchery influence (medians)", wide, dict.fromkeys(["phos", "pnob", "pni"], ".2f")
         )
+    show_assumptions(result.assumptions)
+
+
+def show_shiraz(result: "Shiraz") -> None:
+    """Print each stock's last generation, leaving out the columns that say nothing."""
+    table = result.summary.rename(columns={"change_pct": "change %"})
+    idle = [name for name in ("catch", "broodstock") if not table[name].any()]
+    idle += ["q25", "q75"] * table.q25.equals(table.q75) + ["adults"] * (len(idle) == 2)
+    formats = dict.fromkeys(table.columns[2:-1], ",.1f") | {"change %": "+.1f"}
+    show_table("A year of the last generation", table.drop(columns=idle), formats)
     show_assumptions(result.assumptions)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from harp_model.habitat.stages import ratio
 from harp_model.lifecycle.equilibrium import equilibrium
+from harp_model.lifecycle.removals import escape_for_goal, take_broodstock
 from harp_model.lifecycle.species import freshwater, seagoing
 from harp_model.lifecycle.stages import Stages, lay_eggs, return_rates
 from harp_model.parameters.schema import AnyPopulation, Steelhead
@@ -72,26 +73,22 @@ class Managed:
         """Fish the run at the constant rate, or down to the goal: spawners of both origins."""
         if self.escapement_goal is None:
             return self._after_fishing(run, stages, np.full(len(run), 1 - self.harvest_rate))
-        spawning = self._after_fishing(run, stages, np.ones(len(run)))
         unharmed = replace(
             self, hatcheries=[replace(h, broodstock=(0, 0)) for h in self.hatcheries]
         )
-        most = unharmed._after_fishing(run, stages, spawning.escape).total
-        for _ in range(30):  # one step is exact, unless broodstock runs short
-            excess = spawning.total - self.escapement_goal
-            if not ((np.abs(excess) > 1e-9 * most) & ((excess > 0) | (spawning.escape < 1))).any():
-                break
-            spawning = self._after_fishing(
-                run, stages, np.clip(spawning.escape - ratio(excess, most), 0, 1)
-            )
-        return spawning
+        escape = escape_for_goal(
+            self.escapement_goal,
+            unharmed._after_fishing(run, stages, np.ones(len(run))).total,
+            lambda escape: self._after_fishing(run, stages, escape).total,
+        )
+        return self._after_fishing(run, stages, escape)
 
     def _after_fishing(self, run: np.ndarray, stages: Stages, escape: np.ndarray) -> Spawning:
         left, survival = run * escape[:, None], stages.productivity["prespawn"]
         hatchery, taken = [], []
         for program in self.hatcheries:
-            left, wild = _take(left, program.broodstock[0], program.pools)
-            own, marked = _take(
+            left, wild = take_broodstock(left, program.broodstock[0], program.pools)
+            own, marked = take_broodstock(
                 program.returns * escape[:, None], program.broodstock[1], program.pools
             )
             hatchery.append(own * survival * program.prespawn_ratio(stages.productivity[HEAT]))
@@ -194,10 +191,3 @@ class Managed:
                 kept.append(self.totals(spawning, run))
                 by_subbasin += spawning.natural.sum(axis=0)
         return {key: np.array([totals[key] for totals in kept]) for key in kept[0]}, by_subbasin
-
-
-def _take(fish: np.ndarray, wanted: float, pools: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Remove broodstock in proportion to each pool's fish, and never more than there are."""
-    there = fish @ pools
-    taken = np.minimum(wanted, there)
-    return fish * (1 - ratio(taken, there)[:, None] * pools), taken

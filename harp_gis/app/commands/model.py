@@ -112,3 +112,34 @@ def calibrate(
     terminal.show_table("Calibration", result.fit, {"observed": ".4g", "modelled": ".4g"})
     terminal.show_assumptions(result.assumptions)
     terminal.show_written(out / "parameters.toml")
+
+
+def shiraz(
+    model: Annotated[
+        str, typer.Argument(help="A model's TOML file, or snohomish for the example.")
+    ],
+    out: Out = OUT,
+    basin: Annotated[
+        Path | None, typer.Option(help="reaches.gpkg or a reach table, in place of its areas.")
+    ] = None,
+    areas: Annotated[Path | None, typer.Option(help="A table of more indicators, by area.")] = None,
+    land_uses: Annotated[
+        list[str] | None,
+        typer.Option("--land-use", help="current, historical or a scenario; repeat for more."),
+    ] = None,
+    replicates: Annotated[int, typer.Option(help="Draws of the random terms; 0 for means.")] = 0,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same draws.")] = 0,
+) -> None:
+    """Run a SHIRAZ model: a life cycle that you define, under land-use scenarios."""
+    with output_folder(out, [model, basin, areas]) as scratch:
+        result = harp_model.run_shiraz(
+            model,
+            read_inputs(basin, None)[0],
+            areas=areas,
+            land_uses=land_uses or [],
+            replicates=replicates,
+            seed=seed,
+        )
+        result.write(scratch)
+    terminal.show_shiraz(result)
+    terminal.show_written(out)

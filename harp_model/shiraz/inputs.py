@@ -1,0 +1,101 @@
+"""A model's areas from all their sources, under any land use."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from harp_model.errors import InputError, listing
+from harp_model.shiraz.areas import EVERYWHERE, combine, inline_table, read_areas
+from harp_model.shiraz.basin import basin_areas
+from harp_model.shiraz.capacity import load_rules
+from harp_model.shiraz.land_use import CURRENT, HISTORICAL, historical, own_columns, under_scenario
+from harp_model.shiraz.load import shipped
+from harp_model.shiraz.regressions import Fit, fit_regressions, predict
+from harp_model.shiraz.schema import Model
+from harp_model.study import BasinLike, Table, as_table
+from harp_model.tables import read_table
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`scenarios` is None, and there are no `fits`, unless the model has `[regressions]`."""
+
+    areas: pd.DataFrame
+    fits: list[Fit]
+    scenarios: pd.DataFrame | None
+
+    @classmethod
+    def read(
+        cls,
+        model: Model,
+        origin: str,
+        basin: BasinLike | Table | None,
+        extra: Table | None,
+        notes: list[str],
+    ) -> "Inputs":
+        rules = load_rules(model.capacity, origin, [] if basin is None else notes)
+        if basin is not None:
+            tables = [basin_areas(basin, rules, notes)]
+        elif isinstance(model.areas, list):
+            tables = [read_areas(read_table(path)) for path in model.areas]
+        else:
+            tables = [read_areas(inline_table(model.areas, origin))] if model.areas else []
+        if extra is not None:  # it goes first, but under the names of the others
+            names = [tables[0][[]].drop(EVERYWHERE, errors="ignore")] if tables else []
+            tables = [*names, read_areas(as_table(extra)), *tables]
+        if not tables:
+            raise InputError(f"{origin}: 'areas' is missing. Add it, or give a basin.")
+        areas = combine(tables, notes)
+        if model.regressions is None:
+            return cls(areas, [], None)
+        subbasins, observations, scenarios = (
+            read_table(path or shipped(f"{name}.csv")) for name, path in model.regressions
+        )
+        if model.regressions.observations is None:
+            notes.append("The regressions from land use were fitted in the Snohomish basin (S).")
+        return cls(areas, fit_regressions(subbasins, observations), scenarios)
+
+    def regressions(self) -> pd.DataFrame:
+        columns = ["indicator", "predictor", "transform", "coefficient"]
+        tables = [fit.table() for fit in self.fits] or [pd.DataFrame(columns=columns)]
+        return pd.concat(tables, ignore_index=True)
+
+    def under(self, land_use: str, notes: list[str]) -> pd.DataFrame:
+        """The indicators. A column of the land use's own, such as NAME_hist, outranks all else."""
+        table, own = self.areas, own_columns(self.areas, land_use)
+        if land_use != CURRENT:
+            table = self._changed(land_use, bool(own), notes)
+            measured = [fit.indicator for fit in self.fits if fit.indicator in table]
+            if measured:
+                notes.append(
+                    f"The areas' own {listing(measured)} serve current land use alone, as in S. So "
+                    "a change from it includes the regression's error there."
+                )
+            table = table.drop(columns=measured)
+            same = [name for name in table if "capacity" in name and f"{name}_hist" in table]
+            if same := [name for name in same if name not in own]:
+                notes.append(
+                    f"{listing(same)} stay as today under {land_use}. Add NAME_{land_use}."
+                )
+        table = table.copy()
+        for name, column in own.items():
+            table[name] = table[column].fillna(table[name]) if name in table else table[column]
+        for fit in self.fits:
+            predicted = pd.Series(predict(fit, table, notes), table.index)
+            table[fit.indicator] = table.get(fit.indicator, predicted).fillna(predicted)
+        return table.drop(columns=list(own_columns(table, HISTORICAL).values()))
+
+    def _changed(self, land_use: str, has_columns: bool, notes: list[str]) -> pd.DataFrame:
+        if self.scenarios is not None and land_use == HISTORICAL:
+            return historical(self.areas, notes)
+        if self.scenarios is not None and (
+            not has_columns or self.scenarios.iloc[:, 0].eq(land_use).any()
+        ):
+            return under_scenario(self.areas, land_use, self.scenarios, notes)
+        if not has_columns:
+            suffix = "hist" if land_use == HISTORICAL else land_use
+            raise InputError(
+                f"Nothing differs under the land use '{land_use}'. Give the areas columns named "
+                f"NAME_{suffix}, or add [regressions] to the model."
+            )
+        return self.areas

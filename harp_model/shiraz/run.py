@@ -1,0 +1,155 @@
+"""`run_shiraz`: a model file under each land use."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pandas as pd
+
+from harp_model.display import result_html
+from harp_model.errors import InputError
+from harp_model.files import PathLike
+from harp_model.limits import refuse_over, require_memory
+from harp_model.results import CANNOT_REPLACE, change_pct, joined, write_results
+from harp_model.shiraz.areas import Areas
+from harp_model.shiraz.engine import generation_years, live, returns_per_spawner
+from harp_model.shiraz.habitat import Habitat
+from harp_model.shiraz.inputs import Inputs
+from harp_model.shiraz.land_use import CURRENT
+from harp_model.shiraz.load import ModelSource, load_model
+from harp_model.study import BasinLike, Table
+
+STEADY = 0.01  # the share by which the last generation may differ from the one before
+COUNTS = ["adults", "catch", "broodstock", "spawners", "q25", "q75"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Shiraz:
+    """The results of `run_shiraz`. Each table is the file shiraz_NAME.csv."""
+
+    summary: pd.DataFrame
+    years: pd.DataFrame
+    areas: pd.DataFrame
+    stages: pd.DataFrame
+    indicators: pd.DataFrame
+    regressions: pd.DataFrame
+    assumptions: list[str]
+
+    def __repr__(self) -> str:
+        return self.summary.to_string(index=False, float_format="{:,.1f}".format, na_rep="")
+
+    def _repr_html_(self) -> str:
+        return result_html("SHIRAZ", {"Spawners": self.summary}, self.assumptions)
+
+    def write(self, folder: PathLike) -> None:
+        """Write every table, and shiraz_assumptions.txt."""
+        tables = {f"shiraz_{f.name}": getattr(self, f.name) for f in fields(self)[:-1]}
+        write_results(folder, tables, self.assumptions, "shiraz_")
+
+
+def run_shiraz(
+    model: ModelSource,
+    basin: BasinLike | Table | None = None,
+    *,
+    areas: Table | None = None,
+    land_uses: str | Iterable[str] = CURRENT,
+    replicates: int = 0,
+    seed: int = 0,
+) -> Shiraz:
+    """Run a SHIRAZ model: a TOML file, a dictionary like one, or "snohomish" for the example.
+
+    A `basin` takes the place of the model's own areas, and the table `areas` adds or replaces
+    indicators. A land use is "current", "historical" or a scenario. With no `replicates`, random
+    terms stay at their means.
+    """
+    refuse_over(replicates, "replicates")
+    if min(replicates, seed) < 0:
+        raise InputError("replicates and seed cannot be negative.")
+    spec, origin = load_model(model)
+    notes = list(spec.notes)
+    inputs = Inputs.read(spec, origin, basin, areas, notes)
+    names = [land_uses] if isinstance(land_uses, str) else list(land_uses) or [CURRENT]
+    tables = {name: inputs.under(name, notes) for name in names}
+    count, runs = len(inputs.areas), max(replicates, 1)
+    held = sum(len(s.stages) + max(s.ages.values()) + 4 for s in spec.stocks.values())
+    needed = 8.0 * runs * (count**2 * held + 4 * spec.years * len(spec.stocks))
+    require_memory(needed, "This SHIRAZ run", "Ask for fewer replicates, or merge areas.")
+    parts = {}
+    for name, table in tables.items():
+        habitat = Habitat(spec, Areas(table, origin), 0, runs, seed if replicates else None, notes)
+        parts[name] = _run(habitat) | {"indicators": table.reset_index()}
+    joint = {
+        key: pd.concat({name: part[key] for name, part in parts.items()}, names=["land_use"])
+        .reset_index("land_use")
+        .reset_index(drop=True)
+        for key in parts[names[0]]
+    }
+    summary = joint["summary"]
+    lasting = summary.spawners.mask(summary.note.str.contains(f"{CANNOT_REPLACE}; still falling"))
+    today = lasting.where(summary.land_use == CURRENT).groupby(summary.stock)
+    change = change_pct(lasting.to_numpy(), today.transform("first").to_numpy(float))
+    summary.insert(summary.columns.get_loc("q75") + 1, "change_pct", change)
+    return Shiraz(**joint, regressions=inputs.regressions(), assumptions=list(dict.fromkeys(notes)))
+
+
+def _run(habitat: Habitat) -> dict[str, pd.DataFrame]:
+    """One land use's tables. All but `years` describe the last generation."""
+    model, places = habitat.model, habitat.areas.table.index
+    for name, trend in model.trends.items():
+        habitat.areas.indicator(name, f"trends.{name}")
+        habitat.areas.mask(trend.areas, f"trends.{name}.areas")
+    span = min(generation_years(model), model.years)
+    totals, short = [], []
+    by_area: dict[tuple[str, str], np.ndarray] = {}
+    for number, year in enumerate(live(habitat)):
+        parts = year.adults, year.catch, year.broodstock, year.spawners
+        totals.append([[part[stock].sum(axis=1) for part in parts] for stock in model.stocks])
+        short.append([lacking.mean() for lacking in year.short.values()])
+        if number >= model.years - span:
+            counts = year.stages | {(stock, ""): fish for stock, fish in year.spawners.items()}
+            by_area = {
+                k: by_area.get(k, 0) + fish.mean(axis=0) / span for k, fish in counts.items()
+            }
+    for name, share in zip(model.hatcheries, np.mean(short, axis=0), strict=True):
+        if share:
+            note = f"{name} is short of broodstock in {share:.0%} of years, yet releases in full."
+            habitat.notes.append(note)
+
+    summary, years, areas = [], [], []
+    last = replace(habitat, year=model.years - 1)
+    for (name, stock), fish in zip(model.stocks.items(), np.swapaxes(totals, 0, 1), strict=True):
+        years.append(_counts(fish).assign(stock=name, year=model.first_year + np.arange(len(fish))))
+        wild = stock.spawns_as in (None, name)
+        returns = returns_per_spawner(last, name) if wild else np.full(len(places), np.nan)
+        dwindles = wild and not (returns > 1).any()
+        note = joined(CANNOT_REPLACE * dwindles, _drift(fish[:, -1].mean(axis=1), span))
+        summary.append(_counts(fish[-span:].mean(axis=0)[None]).assign(stock=name, note=note))
+        columns = {"spawners": by_area[name, ""], "returns_per_spawner": returns}
+        areas.append(pd.DataFrame({"stock": name, "area": places, **columns}))
+    stages = [
+        pd.DataFrame({"stock": name, "stage": stage, "area": places, "fish": by_area[name, stage]})
+        for name, stock in model.stocks.items()
+        for stage in stock.stages
+    ]
+    return {
+        "summary": pd.concat(summary)[["stock", *COUNTS, "note"]],
+        "years": pd.concat(years)[["stock", "year", *COUNTS]],
+        "areas": pd.concat(areas),
+        "stages": pd.concat(stages),
+    }
+
+
+def _counts(fish: np.ndarray) -> pd.DataFrame:
+    """Medians over replicates of (row, measure, replicate), and the quartiles of spawners."""
+    quartiles = np.quantile(fish[:, -1], [0.25, 0.75], axis=1).T
+    return pd.DataFrame(np.c_[np.median(fish, axis=2), quartiles], columns=COUNTS)
+
+
+def _drift(spawners: np.ndarray, span: int) -> str:
+    """Say so if the last generation is no equilibrium."""
+    if len(spawners) < 2 * span:
+        return "too few years to settle"
+    last, before = spawners[-span:].mean(), spawners[-2 * span : -span].mean()
+    if abs(last - before) <= STEADY * before:
+        return "some years have no spawners" * bool(last and not spawners[-span:].all())
+    return f"still {'rising' if last > before else 'falling'}"
