@@ -1,13 +1,15 @@
 """The table of areas and their habitat indicators."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from harp_model.cells import find_column, labels, numbers, origin_of, refuse_cells
+from harp_model.cells import find_column, folded, labels, numbers, origin_of, refuse_cells
 from harp_model.errors import InputError, listing, suggestion
 
 EVERYWHERE = "all"
@@ -22,26 +24,50 @@ def inline_table(areas: Mapping[str, Mapping[str, Any]], origin: str) -> pd.Data
     return table.rename_axis("area")
 
 
-def read_areas(table: pd.DataFrame, texts: tuple[str, ...] = TEXTS) -> pd.DataFrame:
-    """Indexed by area, with numbers for indicators and null for blanks."""
-    key = find_column(table, KEYS)
-    if key is None:
-        raise InputError(f"{origin_of(table)} has no column area or subbasin. Add one.")
+def read_areas(table: pd.DataFrame, wanted: Iterable[str], notes: list[str]) -> pd.DataFrame:
+    """Indexed by area: the `wanted` indicators, each also as NAME_<land use>, and the texts."""
+    key, origin = find_column(table, KEYS), origin_of(table)
+    if key is None or table.empty:
+        raise InputError(f"{origin} needs rows, and a column area or subbasin. Add them.")
     names = labels(table[key])
     refuse_cells(table, key, (names == "").to_numpy(), "every row needs a name.")
     refuse_cells(table, key, names.duplicated().to_numpy(), "this has a row already. Keep one.")
-    columns = {
-        name: labels(table[name]).replace("", None).to_numpy(object)
-        if name in texts
-        else numbers(table, name, percent=1 if str(name).endswith("_pct") else 0.01)
-        for name in table.columns.drop(key)
-    }
+    known = {folded(name): name for name in sorted({*wanted, *TEXTS}, key=len, reverse=True)}
+    columns, unread = {}, []
+    for column in table.columns.drop(key):
+        heading = re.sub("_historical$", "_hist", folded(column))
+        start = next((k for k in known if f"{heading}_".startswith(f"{k}_")), None)
+        if start is None or (start in TEXTS and start != heading):
+            unread.append(column)
+            continue
+        name = known[start] + heading[len(start) :]
+        if name in columns:
+            raise InputError(f"{origin} has the column {name} twice. Keep one.")
+        columns[name] = (
+            labels(table[column]).replace("", None).to_numpy(object)
+            if name in TEXTS
+            else _indicator(table, column, start.endswith("_pct"), notes)
+        )
+    if unread:
+        hint = suggestion(unread[0], known.values())
+        notes.append(
+            f"{Path(origin).name}: the model does not read {listing(unread)}. "
+            f"{hint * hint.startswith('Did')}".strip()
+        )
     result = pd.DataFrame(columns, index=pd.Index(names, name="area"))
-    for name in result.filter(regex="_pct(_hist)?$"):
-        wrong = ((result[name] < 0) | (result[name] > 100)).to_numpy()
-        refuse_cells(table, name, wrong, "a percentage is from 0 to 100.")
-    result.attrs = {"origin": origin_of(table)}
+    result.attrs = {"origin": origin}
     return result
+
+
+def _indicator(table: pd.DataFrame, column: str, is_percent: bool, notes: list[str]) -> np.ndarray:
+    values = numbers(table, column, percent=1 if is_percent else 0.01)
+    if is_percent:
+        refuse_cells(table, column, (values < 0) | (values > 100), "a percent is from 0 to 100.")
+        if 0 < np.nanmax(values, initial=0) < 1:
+            notes.append(f"{column} is under 1 throughout, and is read as percent, not as a share.")
+    elif re.search("_km2|capacity", folded(column)):
+        refuse_cells(table, column, values < 0, "this cannot be negative.")
+    return values
 
 
 def combine(tables: list[pd.DataFrame], notes: list[str]) -> pd.DataFrame:
@@ -56,18 +82,41 @@ def combine(tables: list[pd.DataFrame], notes: list[str]) -> pd.DataFrame:
     for table in tables:
         require_areas(table, names)
         own, common = table.reindex(names), table.reindex([EVERYWHERE] * len(names)).set_axis(names)
+        given = result.notna()
         for rows in (own, common):
             values = rows.drop(columns="note", errors="ignore")
+            for name in values.columns.intersection(given.columns):
+                # Its past or future would be set against a present from another source.
+                for other in values.columns[values.columns.str.startswith(f"{name}_")]:
+                    lost = (
+                        given[name] & values[other].notna() & ~given.get(other, given[name] & False)
+                    )
+                    values[other] = values[other].mask(lost)
+                    notes += [f"{name} is replaced, so the {other} beside it is not used."] * bool(
+                        lost.any()
+                    )
             used = (values.notna() & result.reindex(columns=values.columns).isna()).any(axis=1)
             notes += list(rows.note[used].dropna()) if "note" in rows else []
             for name in values:
                 result[name] = result[name].fillna(values[name]) if name in result else values[name]
     if "downstream" in result:
-        unknown = result.downstream.dropna()[lambda below: ~below.isin(names)]
-        if len(unknown):
-            hint = suggestion(unknown.iloc[0], names)
-            raise InputError(f"'areas.{unknown.index[0]}.downstream' is no area. {hint}")
+        _require_tree(result.downstream, origin_of(tables[-1]))
     return result
+
+
+def _require_tree(downstream: pd.Series, origin: str) -> None:
+    names = downstream.index
+    for area, below in downstream.dropna()[lambda below: ~below.isin(names)].items():
+        hint = suggestion(below, names)
+        raise InputError(f"{origin}: '{area}.downstream': there is no area '{below}'. {hint}")
+    row = np.append(names.get_indexer(downstream), -1)
+    for _ in range(len(names).bit_length()):
+        row = row[row]
+    if (row >= 0).any():
+        areas = listing(names[np.unique(row[row >= 0])])
+        raise InputError(
+            f"{origin}: 'downstream' leads in a loop through {areas}. Blank the outlet's."
+        )
 
 
 def require_areas(table: pd.DataFrame, names: pd.Index) -> None:

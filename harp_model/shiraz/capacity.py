@@ -1,5 +1,6 @@
 """Juvenile and spawner capacity of each reach, by the classes of S Tables 8.2.2 to 8.2.6."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ def load_rules(changes: Mapping[str, Any], origin: str, notes: list[str]) -> Rul
     data = {"capacity": merged(preset, changes)}
     rules = validated(_shaped_like({"capacity": preset}), data, origin).model_dump()["capacity"]
     stand_ins = rules["unprinted"]
+    if np.diff(rules["spawning_bankfull_m"]) < 0:
+        raise InputError(f"{origin}: 'capacity.spawning_bankfull_m': give the lesser width first.")
     if stand_ins["riverine_tidal_share"] + stand_ins["scrub_shrub_share"] > 1:
         raise InputError(f"{origin}: 'capacity.unprinted': the estuary's shares pass 1. Lower one.")
     if rest := [
@@ -36,7 +39,13 @@ def load_rules(changes: Mapping[str, Any], origin: str, notes: list[str]) -> Rul
 def _shaped_like(table: Mapping[str, Any], above: str = "") -> type[Strict]:
     fields: dict[str, Any] = {}
     for key, value in table.items():
-        kind: Any = Share if "share" in above + key else Positive if "area" in key else Amount
+        kind: Any = (
+            Share
+            if re.search("share|slope", above + key)
+            else Positive
+            if "area" in key
+            else Amount
+        )
         if isinstance(value, Mapping):
             kind = _shaped_like(value, key)
         fields[key] = (tuple[kind, kind] if isinstance(value, list) else kind, ...)

@@ -51,7 +51,8 @@ class Habitat:
             raise self.areas.fault(
                 key,
                 f"this comes to {steady[over][0]:g} in {self.areas.listed(over)}, and a share "
-                "cannot pass 1. Give the term a `maximum`. Eggs per spawner go under fecundity.",
+                "cannot pass 1. Write 40% as 0.4, cap a curve with `maximum`, and put eggs per "
+                "spawner under `fecundity`.",
             )
         note = f"Random draws of {key} that passed 1 were cut to 1, which lowers its mean."
         if (steady * varying > 1 + 1e-9).any() and note not in self.notes:

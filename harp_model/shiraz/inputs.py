@@ -1,6 +1,7 @@
 """A model's areas from all their sources, under any land use."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from harp_model.shiraz.basin import basin_areas
 from harp_model.shiraz.capacity import load_rules
 from harp_model.shiraz.land_use import CURRENT, HISTORICAL, historical, own_columns, under_scenario
 from harp_model.shiraz.load import shipped
-from harp_model.shiraz.regressions import Fit, fit_regressions, predict
+from harp_model.shiraz.regressions import FORMS, PREDICTORS, Fit, fit_regressions, predict
 from harp_model.shiraz.schema import Model
 from harp_model.study import BasinLike, Table, as_table
 from harp_model.tables import read_table
@@ -21,6 +22,7 @@ class Inputs:
     """`scenarios` is None, and there are no `fits`, unless the model has `[regressions]`."""
 
     areas: pd.DataFrame
+    wanted: set[str]
     fits: list[Fit]
     scenarios: pd.DataFrame | None
 
@@ -34,26 +36,32 @@ class Inputs:
         notes: list[str],
     ) -> "Inputs":
         rules = load_rules(model.capacity, origin, [] if basin is None else notes)
+        if basin is None and model.capacity:
+            notes.append("[capacity] is not used, as there is no basin.")
+        wanted = set(model.indicators)
+        if model.regressions is not None:
+            wanted |= {*PREDICTORS, *FORMS, "unforestable_pct"}
+        read = partial(read_areas, wanted=wanted, notes=notes)
         if basin is not None:
             tables = [basin_areas(basin, rules, notes)]
         elif isinstance(model.areas, list):
-            tables = [read_areas(read_table(path)) for path in model.areas]
+            tables = [read(read_table(path)) for path in model.areas]
         else:
-            tables = [read_areas(inline_table(model.areas, origin))] if model.areas else []
+            tables = [read(inline_table(model.areas, origin))] if model.areas else []
         if extra is not None:  # it goes first, but under the names of the others
             names = [tables[0][[]].drop(EVERYWHERE, errors="ignore")] if tables else []
-            tables = [*names, read_areas(as_table(extra)), *tables]
+            tables = [*names, read(as_table(extra)), *tables]
         if not tables:
             raise InputError(f"{origin}: 'areas' is missing. Add it, or give a basin.")
         areas = combine(tables, notes)
         if model.regressions is None:
-            return cls(areas, [], None)
+            return cls(areas, wanted, [], None)
         subbasins, observations, scenarios = (
             read_table(path or shipped(f"{name}.csv")) for name, path in model.regressions
         )
         if model.regressions.observations is None:
             notes.append("The regressions from land use were fitted in the Snohomish basin (S).")
-        return cls(areas, fit_regressions(subbasins, observations), scenarios)
+        return cls(areas, wanted, fit_regressions(subbasins, observations), scenarios)
 
     def regressions(self) -> pd.DataFrame:
         columns = ["indicator", "predictor", "transform", "coefficient"]
@@ -62,7 +70,7 @@ class Inputs:
 
     def under(self, land_use: str, notes: list[str]) -> pd.DataFrame:
         """The indicators. A column of the land use's own, such as NAME_hist, outranks all else."""
-        table, own = self.areas, own_columns(self.areas, land_use)
+        table, own = self.areas, own_columns(self.areas, land_use, self.wanted)
         if land_use != CURRENT:
             table = self._changed(land_use, bool(own), notes)
             measured = [fit.indicator for fit in self.fits if fit.indicator in table]
@@ -81,9 +89,11 @@ class Inputs:
         for name, column in own.items():
             table[name] = table[column].fillna(table[name]) if name in table else table[column]
         for fit in self.fits:
-            predicted = pd.Series(predict(fit, table, notes), table.index)
+            predicted = pd.Series(predict(fit, table, land_use, notes), table.index)
             table[fit.indicator] = table.get(fit.indicator, predicted).fillna(predicted)
-        return table.drop(columns=list(own_columns(table, HISTORICAL).values()))
+        return table.drop(
+            columns=table.filter(regex="_hist$").columns.difference(list(self.wanted))
+        )
 
     def _changed(self, land_use: str, has_columns: bool, notes: list[str]) -> pd.DataFrame:
         if self.scenarios is not None and land_use == HISTORICAL:

@@ -17,10 +17,12 @@ LAND_USE = {
 }
 
 
-def own_columns(areas: pd.DataFrame, land_use: str) -> dict[str, str]:
+def own_columns(areas: pd.DataFrame, land_use: str, indicators: set[str]) -> dict[str, str]:
     """For each indicator that has values of its own under this land use, their column."""
+    if land_use == "hist":
+        raise InputError(f"There is no land use 'hist'. Did you mean '{HISTORICAL}'?")
     suffix = "_hist" if land_use == HISTORICAL else f"_{land_use}"
-    return {name.removesuffix(suffix): name for name in areas if name.endswith(suffix)}
+    return {name: name + suffix for name in sorted(indicators) if name + suffix in areas}
 
 
 def historical(areas: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

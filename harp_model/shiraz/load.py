@@ -31,6 +31,18 @@ def load_model(source: ModelSource) -> tuple[Model, str]:
     return model, origin
 
 
+def silent_defaults(model: Model) -> Iterator[str]:
+    """What a model of several stocks leaves unsaid, though it matters."""
+    for name, stock in model.stocks.items():
+        for label, stage in stock.stages.items():
+            others = [n for n, s in model.stocks.items() if n != name and label in s.stages]
+            if stage.capacity and (apart := [n for n in others if n not in stage.competes_with]):
+                yield f"{name} is not crowded by {listing(apart)} as {label}: see competes_with."
+    for name, hatchery in model.hatcheries.items():
+        if any(r.area is None and r.in_proportion_to is None for r in hatchery.releases):
+            yield f"A release of {name} has no area, so it is spread evenly over all."
+
+
 def stage_order(model: Model) -> list[str]:
     """The names of all stages, so that each stock meets its own in order."""
     sorter: TopologicalSorter[str] = TopologicalSorter()
@@ -70,7 +82,43 @@ def _resolved(source: ModelSource, above: list[Path]) -> dict[str, Any]:
     inherited = _resolved(base if base == EXAMPLE else str(whole(base)), [*above, path.resolve()])
     if isinstance(data.get("notes"), list) and isinstance(inherited.get("notes"), list):
         data["notes"] = inherited["notes"] + data["notes"]
-    return merged(inherited, data)
+    joint = merged(inherited, data)
+    for name, stages in _stages_in(joint).items():
+        if name in _stages_in(inherited):
+            at = f"{path}: 'stocks.{name}.stages"
+            joint["stocks"][name] = joint["stocks"][name] | {
+                "stages": _in_place(stages, list(_stages_in(inherited)[name]), at)
+            }
+    return joint
+
+
+def _stages_in(data: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+    """Each stock's stages, as far as a file that is not yet checked has them."""
+    stocks = data.get("stocks")
+    return {
+        name: stock["stages"]
+        for name, stock in (stocks.items() if isinstance(stocks, Mapping) else ())
+        if isinstance(stock, Mapping) and isinstance(stock.get("stages"), Mapping)
+    }
+
+
+def _in_place(stages: Mapping[str, Any], inherited: list[str], at: str) -> dict[str, Any]:
+    """The stages in order, each new one `after` another, and without the keys that are `false`."""
+    order = [name for name in inherited if name in stages]
+    for name in (name for name in stages if name not in inherited):
+        after = stages[name].get("after") if isinstance(stages[name], Mapping) else None
+        if after not in order:
+            raise InputError(
+                f"{at}.{name}' is a new stage, so give the stage that it comes `after`. "
+                f"{suggestion(after or name, order)}"
+            )
+        order.insert(order.index(after) + 1, name)
+    return {
+        name: {k: v for k, v in stages[name].items() if v is not False and k != "after"}
+        if isinstance(stages[name], Mapping)
+        else stages[name]
+        for name in order
+    }
 
 
 Faults = Iterator[tuple[str, str]]  # a key, and what is wrong there
@@ -90,6 +138,16 @@ def _faults(model: Model) -> Faults:
     except CycleError as error:
         names = listing(error.args[1][1:])
         yield "stocks", f"stocks have the stages {names} in different orders. Rename one."
+    last_year = model.first_year + model.years - 1
+    for name, trend in model.trends.items():
+        if name not in model.indicators:
+            fix = "Land use is read once, so trend what it predicts."
+            yield (
+                f"trends.{name}",
+                f"no term reads this. {fix} {suggestion(name, model.indicators)}",
+            )
+        if trend.start is not None and not model.first_year <= trend.start <= last_year:
+            yield f"trends.{name}.start", f"give a year from {model.first_year} to {last_year}."
     fished: set[str] = set()
     for name, fishery in model.fisheries.items():
         for caught in fishery.stocks:

@@ -56,6 +56,7 @@ FORMS = {
         },
     ),
 }
+PREDICTORS = {name for _, _, predictors in FORMS.values() for name in predictors}
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Fit:
     adjusted_r2: float
     known: pd.DataFrame
     sample: pd.DataFrame
+    observed: np.ndarray
 
     def table(self) -> pd.DataFrame:
         predictors = FORMS[self.indicator][2]
@@ -88,7 +90,7 @@ def fit_regressions(subbasins: pd.DataFrame, observations: pd.DataFrame) -> list
 
     Adjusted R² is 1 − (residual variance / total variance).
     """
-    known = read_areas(subbasins)
+    known = read_areas(subbasins, PREDICTORS, [])
     place, kind, value = (
         require_column(observations, n) for n in ("subbasin", "indicator", "value")
     )
@@ -115,12 +117,20 @@ def fit_regressions(subbasins: pd.DataFrame, observations: pd.DataFrame) -> list
         variance = ((y - x @ inverse @ y) ** 2).sum() / (len(y) - x.shape[1])
         errors = np.sqrt(variance * (inverse**2).sum(axis=1))
         fits.append(
-            Fit(indicator, inverse @ y, errors, 1 - variance / y.var(ddof=1), table, sample)
+            Fit(
+                indicator,
+                inverse @ y,
+                errors,
+                1 - variance / y.var(ddof=1),
+                table,
+                sample,
+                values[chosen],
+            )
         )
     return fits
 
 
-def predict(fit: Fit, areas: pd.DataFrame, notes: list[str]) -> np.ndarray:
+def predict(fit: Fit, areas: pd.DataFrame, land_use: str, notes: list[str]) -> np.ndarray:
     """The condition in each area; NaN where its drainage area is unknown.
 
     Another blank predictor stands at the mean of the fitted sample, under every land use. Fixed
@@ -128,6 +138,8 @@ def predict(fit: Fit, areas: pd.DataFrame, notes: list[str]) -> np.ndarray:
     """
     own, bounds, predictors = FORMS[fit.indicator]
     table = areas.reindex(columns=list(predictors)).astype(float)
+    if (table.drop(columns="elevation_m", errors="ignore") < 0).any(axis=None):
+        raise InputError(f"{listing(predictors)} cannot be negative. Check the areas.")
     wanted = table[AREA].notna()
     for name in predictors:
         low, high = fit.known[name].min(), fit.known[name].max()
@@ -139,13 +151,16 @@ def predict(fit: Fit, areas: pd.DataFrame, notes: list[str]) -> np.ndarray:
             notes.append(f"Regressions hold {name} from {low:g} to {high:g}, in {beyond} areas.")
             table[name] = table[name].clip(low, high)
     x, fitted = _design(table, predictors), _design(fit.sample, predictors)
-    outside = ((x < fitted.min(axis=0)) | (x > fitted.max(axis=0))).any(axis=1)
     y = np.where(np.isnan(x), fitted.mean(axis=0), x) @ fit.coefficients
-    if (outside & wanted).any():
+    values = np.where(wanted, np.clip(np.expm1(y) if own == "log" else y, *bounds), np.nan)
+    low, high = fit.observed.min(), fit.observed.max()
+    if len(outside := table.index[(values < low) | (values > high)]):
         notes.append(
-            f"{fit.indicator} is extrapolated beyond its {len(fitted)} observed subbasins."
+            f"Under {land_use} land use, {fit.indicator} runs from {np.nanmin(values):.3g} to "
+            f"{np.nanmax(values):.3g}, and leaves the observed {low:g} to {high:g} in "
+            f"{listing(outside, 4)}."
         )
-    return np.where(wanted, np.clip(np.expm1(y) if own == "log" else y, *bounds), np.nan)
+    return values
 
 
 def _design(table: pd.DataFrame, predictors: dict[str, str]) -> np.ndarray:

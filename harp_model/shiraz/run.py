@@ -15,11 +15,14 @@ from harp_model.shiraz.areas import Areas
 from harp_model.shiraz.engine import generation_years, live, returns_per_spawner
 from harp_model.shiraz.habitat import Habitat
 from harp_model.shiraz.inputs import Inputs
-from harp_model.shiraz.land_use import CURRENT
-from harp_model.shiraz.load import ModelSource, load_model
+from harp_model.shiraz.land_use import CURRENT, HISTORICAL
+from harp_model.shiraz.load import ModelSource, load_model, silent_defaults
 from harp_model.study import BasinLike, Table
 
 STEADY = 0.01  # the share by which the last generation may differ from the one before
+COLLAPSE = 0.1  # a run that loses this share in a generation is dying out
+DYING = "dying out"
+UNCHANGED = "not assessed: no indicator differs from current land use"
 COUNTS = ["adults", "catch", "broodstock", "spawners", "q25", "q75"]
 
 
@@ -66,7 +69,7 @@ def run_shiraz(
     if min(replicates, seed) < 0:
         raise InputError("replicates and seed cannot be negative.")
     spec, origin = load_model(model)
-    notes = list(spec.notes)
+    notes = [*spec.notes, *silent_defaults(spec)]
     inputs = Inputs.read(spec, origin, basin, areas, notes)
     names = [land_uses] if isinstance(land_uses, str) else list(land_uses) or [CURRENT]
     tables = {name: inputs.under(name, notes) for name in names}
@@ -76,7 +79,10 @@ def run_shiraz(
     require_memory(needed, "This SHIRAZ run", "Ask for fewer replicates, or merge areas.")
     parts = {}
     for name, table in tables.items():
-        habitat = Habitat(spec, Areas(table, origin), 0, runs, seed if replicates else None, notes)
+        steady = spec.model_copy(update={"trends": {}}) if name == HISTORICAL else spec
+        habitat = Habitat(
+            steady, Areas(table, origin), 0, runs, seed if replicates else None, notes
+        )
         parts[name] = _run(habitat) | {"indicators": table.reset_index()}
     joint = {
         key: pd.concat({name: part[key] for name, part in parts.items()}, names=["land_use"])
@@ -84,12 +90,22 @@ def run_shiraz(
         .reset_index(drop=True)
         for key in parts[names[0]]
     }
-    summary = joint["summary"]
-    lasting = summary.spawners.mask(summary.note.str.contains(f"{CANNOT_REPLACE}; still falling"))
-    today = lasting.where(summary.land_use == CURRENT).groupby(summary.stock)
-    change = change_pct(lasting.to_numpy(), today.transform("first").to_numpy(float))
-    summary.insert(summary.columns.get_loc("q75") + 1, "change_pct", change)
+    read = {name: table.reindex(columns=spec.indicators) for name, table in tables.items()}
+    same = [n for n in read if n != CURRENT and CURRENT in read and read[n].equals(read[CURRENT])]
+    joint["summary"] = _compared(joint["summary"], [] if spec.trends else same)
     return Shiraz(**joint, regressions=inputs.regressions(), assumptions=list(dict.fromkeys(notes)))
+
+
+def _compared(summary: pd.DataFrame, unchanged: list[str]) -> pd.DataFrame:
+    """Add the change from current land use, where it means something."""
+    idle = summary.land_use.isin(unchanged)
+    lasting = summary.spawners.mask(idle | summary.note.str.contains(DYING))
+    today = lasting.where(summary.land_use == CURRENT).groupby(summary.stock).transform("first")
+    notes = [
+        joined(note, UNCHANGED * is_idle) for note, is_idle in zip(summary.note, idle, strict=True)
+    ]
+    change = change_pct(lasting.to_numpy(), today.to_numpy(float))
+    return summary.drop(columns="note").assign(change_pct=change, note=notes)
 
 
 def _run(habitat: Habitat) -> dict[str, pd.DataFrame]:
@@ -122,7 +138,7 @@ def _run(habitat: Habitat) -> dict[str, pd.DataFrame]:
         wild = stock.spawns_as in (None, name)
         returns = returns_per_spawner(last, name) if wild else np.full(len(places), np.nan)
         dwindles = wild and not (returns > 1).any()
-        note = joined(CANNOT_REPLACE * dwindles, _drift(fish[:, -1].mean(axis=1), span))
+        note = joined(CANNOT_REPLACE * dwindles, _drift(fish[:, -1], span, dwindles))
         summary.append(_counts(fish[-span:].mean(axis=0)[None]).assign(stock=name, note=note))
         columns = {"spawners": by_area[name, ""], "returns_per_spawner": returns}
         areas.append(pd.DataFrame({"stock": name, "area": places, **columns}))
@@ -145,11 +161,15 @@ def _counts(fish: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(np.c_[np.median(fish, axis=2), quartiles], columns=COUNTS)
 
 
-def _drift(spawners: np.ndarray, span: int) -> str:
-    """Say so if the last generation is no equilibrium."""
+def _drift(spawners: np.ndarray, span: int, dwindles: bool) -> str:
+    """Say so if the last generation of (year, replicate) is no equilibrium, beyond chance."""
     if len(spawners) < 2 * span:
         return "too few years to settle"
-    last, before = spawners[-span:].mean(), spawners[-2 * span : -span].mean()
-    if abs(last - before) <= STEADY * before:
-        return "some years have no spawners" * bool(last and not spawners[-span:].all())
-    return f"still {'rising' if last > before else 'falling'}"
+    last, before = spawners[-span:].mean(axis=0), spawners[-2 * span : -span].mean(axis=0)
+    change, chance = (last - before).mean(), 3 * (last - before).std() / np.sqrt(len(last))
+    falls = change < -max(STEADY * before.mean(), chance)
+    if last.mean() < 1 or (falls and (dwindles or change < -COLLAPSE * before.mean())):
+        return DYING
+    if falls or change > max(STEADY * before.mean(), chance):
+        return f"still {'falling' if falls else 'rising'}"
+    return "some years have no spawners" * (not spawners[-span:].any(axis=1).all())

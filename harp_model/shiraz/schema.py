@@ -1,5 +1,6 @@
 """The keys of a SHIRAZ model file."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 from pydantic import Field, model_validator
@@ -13,11 +14,11 @@ MOST_YEARS = 1000
 Years = Annotated[int, Field(ge=1, le=MOST_YEARS)]
 
 
-def _one_of(table: Strict, *keys: str, required: bool) -> None:
+def _one_of(table: Strict, *keys: str, required: bool, why: str = "") -> None:
     values = [getattr(table, key) for key in keys]
     count = sum(value is not None and value is not False for value in values)
     if count > 1 or (required and not count):
-        raise ValueError(f"give one of {', '.join(keys)}")
+        raise ValueError(f"give one of {', '.join(keys)}{why * (not count)}")
 
 
 class Route(Strict):
@@ -32,7 +33,8 @@ class Route(Strict):
     @model_validator(mode="after")
     def _one_way(self) -> "Route":
         free = getattr(self, "ideal_free", 0) == 1
-        _one_of(self, "to", "downstream", "in_proportion_to", "matrix", required=not free)
+        ways = "to", "downstream", "in_proportion_to", "matrix"
+        _one_of(self, *ways, required=not free, why=", for the fish that do not choose freely")
         for origin, row in (self.matrix or {}).items():
             if abs(sum(row.values()) - 1) > 1e-6:
                 raise ValueError(f"matrix.{origin} adds up to {sum(row.values()):g}. Make it 1")
@@ -138,3 +140,18 @@ class Model(Strict):
     stocks: dict[str, Stock] = Field(min_length=1)
     fisheries: dict[str, Fishery] = Field(default_factory=dict)
     hatcheries: dict[str, Hatchery] = Field(default_factory=dict)
+
+    @property
+    def indicators(self) -> list[str]:
+        """The names of those that the life cycle reads."""
+
+        def within(value: Any) -> Iterator[str]:
+            if isinstance(value, Strict):
+                for key, part in value:
+                    is_name = key in ("indicator", "in_proportion_to") and part is not None
+                    yield from [part] if is_name else within(part)
+            elif isinstance(value, dict | list):
+                for part in value.values() if isinstance(value, dict) else value:
+                    yield from within(part)
+
+        return sorted(set(within([self.stocks, self.fisheries, self.hatcheries])))

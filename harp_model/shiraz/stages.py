@@ -71,7 +71,7 @@ def _require_known(
 ) -> None:
     blank = (np.isnan(productivity + capacity) & (fish > 0)).any(axis=0)
     if blank.any() and not habitat.lenient:
-        table = habitat.areas.table[blank]
+        table = habitat.areas.table[blank].reindex(columns=habitat.model.indicators)
         raise habitat.areas.fault(
             key,
             f"fish reach {habitat.areas.listed(blank)}, where an indicator that this stage needs "

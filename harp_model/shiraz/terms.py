@@ -120,6 +120,8 @@ def _spelt_out(term: Any) -> Any:
                 "give a finite number of 0 or more. Leave out a capacity with no limit"
             )
         return {"kind": "constant", "value": term}
+    if isinstance(term, dict) and "kind" not in term:
+        raise ValueError("give a kind: linear, exponential, segments, lognormal or uniform")
     return term
 
 

@@ -245,6 +245,7 @@ def test_land_uses_take_their_own_columns():
 
 
 AT = "'stocks.wild.stages.fry"
+SLOW = {"kind": "exponential", "rate_per_year": 0.01}
 CODE = "__import__('os').getcwd()"
 
 
@@ -269,7 +270,13 @@ CODE = "__import__('os').getcwd()"
         (model(wild={"initial": [{"stage": "parr", "fish": 1}]}), "'stocks.wild.initial.0.stage'"),
         (model(wild={"initial": []}), "no fish to start with"),
         (model(fisheries={"sea": {"stocks": ["wild"]}}), "'fisheries.sea': give one of"),
-        (model(trends={"x": {"kind": "exponential", "rate_per_year": 0}}), "'trends.x'"),
+        (model(trends={"x": SLOW}), "'trends.x'"),
+        (model(trends={"room": SLOW | {"start": 2030}}), "'trends.room.start'"),
+        (model(areas={"creek": {"downstream": "creek"}}), "'downstream' leads in a loop"),
+        (
+            {"extends": "snohomish", "stocks": {"chinook": {"stages": {"ocean1": {}}}}},
+            "'stocks.chinook.stages.ocean1' is a new stage.*Did you mean 'ocean_1'",
+        ),
         (model(capacity={"density": {"barr": 1}}), "'capacity.density.barr'"),
         (model(format_version=2), "Upgrade"),
     ],
@@ -277,6 +284,13 @@ CODE = "__import__('os').getcwd()"
 def test_a_faulty_model_is_refused_with_its_key(spec, words):
     with pytest.raises(InputError, match=words):
         run_shiraz(spec)
+
+
+def test_a_run_that_is_fished_out_has_no_percent_change():
+    fishery = {"sea": {"stocks": ["wild"], "harvest_rate": 0.8}}
+    spec = model(areas={"creek": {"room_hist": 1e5}}, fisheries=fishery, years=30)
+    summary = run_shiraz(spec, land_uses=["current", "historical"]).summary
+    assert set(summary.note) == {"dying out"} and summary.change_pct.isna().all()
 
 
 def test_a_file_cannot_extend_itself(tmp_path):

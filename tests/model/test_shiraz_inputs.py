@@ -173,3 +173,29 @@ def test_lakes_count_by_their_shore_and_estuaries_by_edge_and_blind_channel(samp
     assert dry.estuary_capacity == pytest.approx(0.215 * (1e5 - 80 * 980 + 1e6 * 0.105))
     in_lake = (wet - dry).juvenile_capacity - (wet - dry).estuary_capacity
     assert in_lake == pytest.approx(lake.length.item() * 2.65 * 0.092 * reach.passage, rel=1e-3)
+
+
+def test_a_users_columns_are_read_as_typed_or_listed_as_unread():
+    typed = {"Fines Pct": "30%", "fines_pct_historical": "25%", "Spawner_Capacity": 9, "fynes": "x"}
+    areas = pd.DataFrame([{"area": "Tye R."} | typed])
+    result = run_shiraz(SHORT, areas=areas, land_uses=["current", "historical"])
+    now, past = (indicators(result, name).loc["Tye R."] for name in ("current", "historical"))
+    assert (now.fines_pct, past.fines_pct) == (30, 25)
+    assert now.spawner_capacity == past.spawner_capacity == 9  # not the stand-in's history
+    said = " ".join(result.assumptions)
+    assert "does not read fynes" in said and "spawner_capacity_hist beside it is not used" in said
+
+
+def test_an_extension_puts_a_new_stage_in_its_place():
+    stages = {"delta": {"after": "smolts", "survival": 0.5}, "smolts": {"capacity": False}}
+    plain, more = (run_shiraz(SHORT | {"stocks": {"chinook": {"stages": s}}}) for s in ({}, stages))
+    assert list(more.stages.stage.unique()[2:5]) == ["smolts", "delta", "ocean_1"]
+    assert_allclose(more.areas.returns_per_spawner, plain.areas.returns_per_spawner / 2)
+
+
+def test_a_history_of_which_nothing_is_known_is_not_assessed():
+    reaches = pd.DataFrame(
+        [{"length_m": 1e3, "slope": 0.005, "bankfull_width_m": 20, "area_km2": 50}]
+    )
+    past = run_shiraz(SHORT, reaches, land_uses=["current", "historical"]).summary.iloc[1]
+    assert np.isnan(past.change_pct) and "not assessed" in past.note
