@@ -8,6 +8,7 @@ from harp_model.errors import InputError
 if TYPE_CHECKING:
     from harp_gis.app.pages.server import explore
     from harp_gis.app.priorities import write_priorities
+    from harp_gis.app.region import run_region
     from harp_gis.app.workflows import demo, run, sample_basin
     from harp_gis.figures.canopy import plot_cross_section
     from harp_gis.figures.maps import plot_reaches
@@ -32,6 +33,7 @@ __all__ = [
     "plot_reaches",
     "read_basin",
     "run",
+    "run_region",
     "sample_basin",
     "write_priorities",
 ]
@@ -47,6 +49,7 @@ __getattr__ = lazy_attributes(
         "init_basin": "harp_gis.survey.init",
         "read_basin": "harp_gis.geopackage",
         "run": "harp_gis.app.workflows",
+        "run_region": "harp_gis.app.region",
         "sample_basin": "harp_gis.app.workflows",
         "write_priorities": "harp_gis.app.priorities",
         "explore": "harp_gis.app.pages.server",

@@ -124,3 +124,9 @@ def _located(table: Any, source: Path, faults: list[str]) -> Any:
         except InputError as error:
             faults.append(str(error))
     return table
+
+
+def input_files(basin_toml: PathLike) -> list[Path]:
+    """The files that a basin is made from."""
+    config = read_config(basin_toml)
+    return [Path(basin_toml), *(layer.path for _, layers in config.layers for layer in layers)]

@@ -1,5 +1,6 @@
 """The reaches of a basin while their columns are being filled."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from harp_gis.basin import BasinConfig
+from harp_gis.cache import Cache
 from harp_gis.ledger import Ledger
 from harp_gis.network import tree
 from harp_gis.network.segments import Segments
@@ -36,6 +38,8 @@ class Build:
     streams: gpd.GeoDataFrame
     segments: Segments
     dem: Dem | None
+    cache: Cache = field(default_factory=Cache)
+    executor: Executor | None = None
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     layers: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
 
@@ -84,7 +88,9 @@ class Build:
     def catchments(self) -> Catchments | None:
         if self.dem is None:
             return None
-        return find_catchments(self.dem, self.segments.lines, self.settings["channel_search_m"])
+        return find_catchments(
+            self.dem, self.segments, self.settings["channel_search_m"], self.cache
+        )
 
     def missing(self, column: str) -> np.ndarray:
         return pd.isna(self[column])
@@ -121,7 +127,11 @@ class Build:
     def upstream_mean(self, cells: np.ndarray) -> np.ndarray:
         """The mean over each reach's whole drainage of values on the DEM's grid, ignoring NaN."""
         assert self.catchments is not None
-        total, count = map(self.accumulate, self.catchments.tally(cells))
+        return self.upstream_ratio(*self.catchments.tally(cells))
+
+    def upstream_ratio(self, total: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """One sum over each reach's drainage, divided by another."""
+        total, count = self.accumulate(total), self.accumulate(count)
         return np.divide(total, count, out=np.full(len(self), np.nan), where=count > 0)
 
     def nearest(self, geometries: np.ndarray, within_m: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,8 @@
 """The spatial analysis, step by step (P1 §2.1)."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
+from pathlib import Path
 
 import numpy as np
 
@@ -25,6 +27,7 @@ from harp_gis.attributes.valley import add_valley
 from harp_gis.attributes.widths import add_widths
 from harp_gis.basin import read_config
 from harp_gis.build import Build
+from harp_gis.cache import Cache
 from harp_gis.corrections import correct_barriers, correct_lines, read_corrections, require_snapped
 from harp_gis.geopackage import Basin
 from harp_gis.layers.points import box_around
@@ -40,10 +43,17 @@ from harp_model.files import PathLike, require_file
 Progress = Callable[[str], object]
 
 
-def build_reaches(basin_toml: PathLike, *, progress: Progress | None = None) -> Basin:
+def build_reaches(
+    basin_toml: PathLike,
+    *,
+    cache: PathLike | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Basin:
     """Cut a basin's streams into reaches, and derive their attributes from its layers.
 
-    `progress` is called with the name of each step as it starts.
+    Terrain and canopy are kept in the folder `cache`, for as long as their inputs stay the same.
+    An `executor` shares out the lidar. `progress` is called with the name of each step.
     """
     step = progress or (lambda name: None)
     config, ledger = read_config(basin_toml), Ledger()
@@ -64,14 +74,10 @@ def build_reaches(basin_toml: PathLike, *, progress: Progress | None = None) -> 
     links, crossings_xy = build_links(streams, dem, config, ledger)
     barriers = snap_barriers(barriers, links, config, ledger)
     require_snapped(barriers, corrections)
-    link, position_m = pipe_ends(links, streams)
-    cuts = (
-        np.r_[barriers.link.to_numpy(int), link],
-        np.r_[barriers.position_m.to_numpy(float), position_m],
-    )
-    build = Build(
-        config, ledger, streams, segment(links, *cuts, config.settings["reach_length_m"]), dem
-    )
+    cuts = np.r_[barriers[["link", "position_m"]].to_numpy(float), np.c_[pipe_ends(links, streams)]]
+    segments = segment(links, cuts[:, 0].astype(int), cuts[:, 1], config.settings["reach_length_m"])
+    kept = Cache(None if cache is None else Path(cache))
+    build = Build(config, ledger, streams, segments, dem, kept, executor)
     add_attributes(build)
     add_passage(build, barriers)
 

@@ -1,21 +1,18 @@
 """Turning a finished `Build` into the tables of `reaches.gpkg`."""
 
-import hashlib
 import json
 import re
 from importlib.metadata import version
-from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 
 from harp_gis.build import Build
 from harp_gis.export import safe_names
+from harp_gis.fingerprints import provenance_digest
 from harp_gis.geopackage import FORMAT_VERSION, Basin
 from harp_model.cells import labels
 from harp_model.columns import COLUMNS, column_of
-
-MOST_HASHED_BYTES = 2e9
 
 # Every reaches layer has these, null where nothing gave a value.
 ALWAYS = (
@@ -87,7 +84,7 @@ def _provenance(build: Build, columns: list[str], own: dict[str, str]) -> pd.Dat
     for role, layers in config.layers:
         for layer in layers:
             options = layer.model_dump(exclude={"path"}, exclude_defaults=True)
-            entry = {"file": layer.path.name, **_fingerprint(layer.path), **options}
+            entry = {"file": layer.path.name, **provenance_digest(layer.path), **options}
             rows.append(("input", role, json.dumps(entry, ensure_ascii=False)))
     rows += [("setting", key, json.dumps(value)) for key, value in config.settings.items()]
     rows += [
@@ -96,27 +93,3 @@ def _provenance(build: Build, columns: list[str], own: dict[str, str]) -> pd.Dat
     rows += [("field", name, original) for name, original in own.items()]
     rows += [("assumption", str(n), text) for n, text in enumerate(ledger.assumptions, start=1)]
     return pd.DataFrame(rows, columns=["kind", "name", "value"])
-
-
-def _fingerprint(path: Path) -> dict[str, str]:
-    """SHA-256 of a file; for a folder or a shapefile, of the digests of its files in order.
-
-    Lidar is too large to read whole, so there it is of the files' names and sizes.
-    """
-    if path.is_dir():
-        files = sorted(file for file in path.rglob("*") if file.is_file())
-    elif path.suffix.lower() == ".shp":
-        files = sorted(
-            file for file in path.parent.iterdir() if file.stem == path.stem and file.is_file()
-        )
-    else:
-        files = [path]
-    sizes = {file.relative_to(path.parent).as_posix(): file.stat().st_size for file in files}
-    if sum(sizes.values()) > MOST_HASHED_BYTES:
-        return {"sha256_of_names_and_sizes": hashlib.sha256(json.dumps(sizes).encode()).hexdigest()}
-    digests = []
-    for file in files:
-        with file.open("rb") as stream:
-            digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
-    joint = hashlib.sha256("".join(digests).encode()).hexdigest()
-    return {"sha256": digests[0] if files == [path] else joint}

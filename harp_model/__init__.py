@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from harp_model.priorities.run import Priorities, prioritize
     from harp_model.results import Diagnosis
     from harp_model.shiraz.run import Shiraz, run_shiraz
-    from harp_model.simulation.run import Simulation, simulate
+    from harp_model.simulation.results import Simulation
+    from harp_model.simulation.run import simulate
     from harp_model.years.eras import derive_era
 
 __all__ = [
@@ -54,7 +55,7 @@ __getattr__ = lazy_attributes(
         "Calibration": "harp_model.calibration",
         "Diagnosis": "harp_model.results",
         "calibrate": "harp_model.calibration",
-        "Simulation": "harp_model.simulation.run",
+        "Simulation": "harp_model.simulation.results",
         "derive_era": "harp_model.years.eras",
         "make_plan": "harp_model.plan_rules",
         "simulate": "harp_model.simulation.run",

@@ -86,6 +86,10 @@ def numbers(table: pd.DataFrame, column: str, *, percent: float = 0.01) -> Float
 
 def flags(table: pd.DataFrame, column: str) -> Floats:
     """A yes-or-no column as 1, 0 or NaN."""
+    if pd.api.types.is_numeric_dtype(table[column]):
+        values = table[column].to_numpy(dtype=float, na_value=np.nan, copy=True)
+        if ((values == 0) | (values == 1) | np.isnan(values)).all():
+            return values
     text = labels(table[column]).str.lower().str.removesuffix(".0")
     known = text.isin(YES + NO + BLANKS).to_numpy()
     refuse_cells(table, column, ~known, "write 1 or 0, true or false, or yes or no.")

@@ -6,7 +6,7 @@ import pandas as pd
 from harp_model.habitat.areas import Intensity
 from harp_model.habitat.passage import Access
 from harp_model.habitat.stages import ratio
-from harp_model.habitat.terms import Stock, Terms, reach_terms
+from harp_model.habitat.terms import Stock, Terms, reach_terms, with_access
 from harp_model.lifecycle.equilibrium import equilibrium
 from harp_model.parameters.load import ParameterSource
 from harp_model.results import NOT_CONVERGED, Diagnosis, change_pct, gather, joined, result_tables
@@ -23,6 +23,8 @@ from harp_model.scenarios import (
 )
 from harp_model.study import BasinLike, Names, Study, Table, in_climate, open_study
 
+# For each subbasin, the reaches that gain access when it alone loses its barriers, and how much.
+Opened = dict[int, tuple[np.ndarray, Access]]
 SCENARIOS = ("current", *ACTIONS, "historical")
 NO_INPUTS = "not assessed here: no reach in range has the inputs"
 LOWER_WITH_PASSAGE = (
@@ -53,15 +55,16 @@ def diagnose_study(study: Study) -> Diagnosis:
     """`diagnose`, for a study that is open already."""
     barriers = study.reaches.barriers
     with_barriers = np.unique(barriers.subbasin[barriers.rating < 1])
-    opened = {int(row): barriers.access(1.0 * (barriers.subbasin == row)) for row in with_barriers}
+    today, opened = vars(barriers.access()), {}
+    for row in with_barriers:
+        after = vars(barriers.access(1.0 * (barriers.subbasin == row)))
+        above = np.flatnonzero(np.any([after[k] != today[k] for k in today], axis=0))
+        opened[int(row)] = above, Access(**{k: after[k][above] - today[k][above] for k in today})
     tables = {stock.name: _diagnose_stock(study, stock, opened) for stock in study.stocks}
     return gather(tables, study.assumptions)
 
 
-def _diagnose_stock(
-    study: Study, stock: Stock, opened: dict[int, Access]
-) -> dict[str, pd.DataFrame]:
-    """`opened` is the access that results when each subbasin alone loses its barriers."""
+def _diagnose_stock(study: Study, stock: Stock, opened: Opened) -> dict[str, pd.DataFrame]:
     subbasins, lacking = study.reaches.subbasins, not_assessed(study, stock)
     actions = [action for action in ACTIONS if action not in lacking]
     scenarios = {"current": [], **{action: [action] for action in actions}, "historical": actions}
@@ -125,7 +128,7 @@ def _with_gaps(alone: pd.DataFrame, stock: Stock) -> pd.DataFrame:
 
 
 def _each_subbasin_alone(
-    study: Study, stock: Stock, terms: dict[str, Terms], today: Access, opened: dict[int, Access]
+    study: Study, stock: Stock, terms: dict[str, Terms], today: Access, opened: Opened
 ) -> pd.DataFrame:
     """Restore one subbasin at a time, holding the others as they are (P2 §3.2.1).
 
@@ -134,14 +137,18 @@ def _each_subbasin_alone(
     subbasins = study.reaches.subbasins
     scenarios = [name for name in terms if name != "estuary"]
     sums = {name: subbasin_sums(stock, terms[name], today) for name in scenarios}
+
+    def with_opened(name: str, above: np.ndarray, more: Access) -> Terms:
+        added = with_access({k: term[above] for k, term in terms[name].items()}, more)
+        places = study.reaches.subbasin[above]
+        return {k: sums[name][k] + np.bincount(places, v, len(subbasins)) for k, v in added.items()}
+
     runs, run_of = [sums["current"]], np.zeros((len(scenarios), len(subbasins)), dtype=np.int64)
     for (which, row), _ in np.ndenumerate(run_of):
         name = scenarios[which]
         inside, outside = sums[name], sums["current"]
         if name in ("barriers", "historical") and row in opened:
-            inside, outside = (
-                subbasin_sums(stock, terms[n], opened[row]) for n in (name, "current")
-            )
+            inside, outside = (with_opened(n, *opened[row]) for n in (name, "current"))
         elif all(inside[term][row] == outside[term][row] for term in inside):
             continue
         here = np.arange(len(subbasins)) == row

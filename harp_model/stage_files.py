@@ -131,19 +131,31 @@ def _read_noaa_file(file: Path, subbasins: Subbasins) -> pd.DataFrame:
     places = list(table.columns[table.columns.get_loc(key) + 1 :])
     if not places:
         raise InputError(f"{file} has no subbasins. Give each a column, after '{key}'.")
-    values = {}
     for place in places:
         if place not in subbasins.ids:
             raise InputError(
                 f"{file}: '{place}' is not among the subbasins. {suggestion(place, subbasins.ids)}"
             )
-        moves = (names == "movement").to_numpy()  # the one row that is in percent
-        cells = np.where(moves, numbers(table, place, percent=1), numbers(table, place))
+    moves = (names == "movement").to_numpy()  # the one row that is in percent
+    survives = names.str.contains("surv").to_numpy()
+    plain = _plain_numbers(table[places])
+    values = {}
+    for column, place in enumerate(places):
+        cells = plain[:, column]
+        if np.isnan(cells).any():
+            cells = np.where(moves, numbers(table, place, percent=1), numbers(table, place))
         values[place] = np.nan_to_num(cells)
         refuse_cells(table, place, moves & (cells > 100), "give a percent from 0 to 100.")
         # NOAA's multipliers can lift a survival a little over 1; far more is a percent.
-        too_high = (values[place] > 2) & names.str.contains("surv").to_numpy()
+        too_high = (values[place] > 2) & survives
         refuse_cells(
             table, place, (values[place] < 0) | too_high, "this is no capacity or survival."
         )
     return pd.DataFrame(values, index=names).reindex(columns=subbasins.ids, fill_value=0.0)
+
+
+def _plain_numbers(table: pd.DataFrame) -> np.ndarray:
+    """All cells at once, with R's NA as 0, and NaN for any that needs a closer reading."""
+    text = pd.Series(table.to_numpy(object).ravel()).replace("NA", "0")
+    values = pd.to_numeric(text, errors="coerce").to_numpy(float).reshape(table.shape)
+    return np.where(np.isfinite(values) & (values >= 0), values, np.nan)

@@ -48,6 +48,7 @@ def test_only_the_app_runs_the_model():
         "cells",
         "columns",
         "noaa",
+        "parallel",
         "limits",
         "parameters",
         "habitat.beaver",

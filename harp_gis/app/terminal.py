@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from harp_model.priorities.run import Priorities
     from harp_model.results import Diagnosis
     from harp_model.shiraz.run import Shiraz
-    from harp_model.simulation.run import Simulation
+    from harp_model.simulation.results import Simulation
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -106,6 +106,17 @@ def show_diagnosis(diagnosis: "Diagnosis") -> None:
     digits = 0 if table.spawners.max() >= 100 else 1
     show_table("Equilibrium spawners", table, {"spawners": f",.{digits}f", "change %": "+.1f"})
     show_assumptions(diagnosis.assumptions)
+
+
+def show_region(region: "DataFrame") -> None:
+    """Print each basin's answer, and then why any failed."""
+    done = region[region.status != "failed"].rename(columns={"change_pct": "change %"})
+    columns = ["basin", "status", "population", "spawners", "best_action", "change %", "note"]
+    show_table("The region", done[columns], {"spawners": ",.0f", "change %": "+.1f"})
+    for row in region[region.status == "failed"].itertuples():
+        console().print(
+            Text(f"{row.basin} failed: ", style="bold red") + Text(row.note), soft_wrap=True
+        )
 
 
 def show_simulation(result: "Simulation") -> None:

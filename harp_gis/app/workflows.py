@@ -2,15 +2,17 @@
 
 import json
 import os
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
 import harp_gis
+from harp_gis import cache
 from harp_gis.app.outputs import output_folder
 from harp_gis.app.pages.report import write_report
-from harp_gis.basin import read_config
+from harp_gis.basin import input_files, read_config
 from harp_gis.geopackage import Basin, read_basin
 from harp_gis.pipeline import Progress, build_reaches
 from harp_model.diagnostics import diagnose
@@ -45,12 +47,14 @@ def run(
     *,
     parameters: ParameterSource = None,
     populations: Names = None,
+    executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Run:
     """From raw layers to spawners: write `reaches.gpkg`, the results and `report.html` to `out`.
 
     `parameters` and `populations` default to those of `basin.toml`. A preset, a file or
-    populations given here become those of the basin that is written.
+    populations given here become those of the basin that is written. An `executor` shares out
+    the lidar and the draws.
     """
     step = progress or (lambda name: None)
     populations = [populations] if isinstance(populations, str) else list(populations or [])
@@ -59,7 +63,9 @@ def run(
     parameters = load_parameters(config.parameters if parameters is None else parameters)
     choose_populations(parameters, populations or config.populations)
     with output_folder(out, input_files(basin_toml)) as scratch:
-        basin = build_reaches(basin_toml, progress=progress)
+        basin = build_reaches(
+            basin_toml, cache=Path(out) / cache.FOLDER, executor=executor, progress=progress
+        )
         rows = basin.provenance
         for name, value in chosen.items():
             rows.loc[(rows.kind == "basin") & (rows["name"] == name), "value"] = value
@@ -74,6 +80,7 @@ def run(
             dem=config.layers.dem,
             parameters=parameters,
             populations=populations,
+            executor=executor,
         )
         step("Writing")
         basin.write(scratch / "reaches.gpkg")
@@ -104,9 +111,3 @@ def read_subbasins(path: Path) -> pd.DataFrame:
     """A subbasin table, or the one in `reaches.gpkg`."""
     source = read_reaches(path)
     return source.subbasins if isinstance(source, Basin) else source
-
-
-def input_files(basin_toml: PathLike) -> list[Path]:
-    """The files that a basin is made from."""
-    config = read_config(basin_toml)
-    return [Path(basin_toml), *(layer.path for _, layers in config.layers for layer in layers)]

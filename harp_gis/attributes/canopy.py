@@ -120,7 +120,9 @@ def reach_angle_deg(
 def _from_lidar(build: Build, lidar: Lidar) -> None:
     reach, sections = cross_sections(build)
     name = Raster(lidar.canopy.tiles + lidar.surface.tiles, build.crs).name
-    measured = measure(lidar, sections)
+    measured = measure(lidar, sections, build.cache, build.executor)
+    for note in measured.notes:
+        build.ledger.assume(note)
     _check_heights(build, measured, name)
     opening_deg = measured.sides[..., OPENING_DEG]
     seen = ~np.isnan(opening_deg)

@@ -53,12 +53,14 @@ def _has_catchments(build: Build, role: str) -> bool:
     return build.dem is not None
 
 
-def _upstream(build: Build, column: str, cells_pct: np.ndarray, source: str) -> None:
-    build.fill(column, build.upstream_mean(cells_pct), f"upstream mean of {source}")
+def _upstream(
+    build: Build, column: str, cells: np.ndarray, source: str, pct_of: np.ndarray | None = None
+) -> None:
+    """`cells` are percents, or codes whose percents are in `pct_of`."""
     assert build.catchments is not None
-    covered = build.catchments.tally(cells_pct)[1].sum() / max(
-        (build.catchments.reach >= 0).sum(), 1
-    )
+    total, count = build.catchments.tally(cells, pct_of)
+    build.fill(column, build.upstream_ratio(total, count), f"upstream mean of {source}")
+    covered = count.sum() / max(build.catchments.cells.sum(), 1)
     if covered < 0.95:
         build.ledger.assume(
             f"{source} covers {covered:.0%} of the basin; upstream shares are of that part."
@@ -76,11 +78,15 @@ def _land_cover(build: Build) -> None:
     ] * np.array([-1, -1, 1, 1])
     grid = grid.clipped((west, south, east, north))
     reach, xy = _buffer_points(build)
-    beside = np.full(len(xy), np.nan)
-    if min(grid.shape):
-        beside = grid.sample(raster.read(grid, Resampling.nearest), xy)
     above = np.empty(0) if build.dem is None else raster.read(build.dem.grid, Resampling.nearest)
-    seen = np.r_[np.unique(beside), pd.unique(above.ravel())]
+    if build.dem is not None and build.dem.grid.clipped((west, south, east, north)) == grid:
+        beside = build.dem.grid.sample(above, xy)
+    elif min(grid.shape):
+        beside = grid.sample(raster.read(grid, Resampling.nearest), xy)
+    else:
+        beside = np.full(len(xy), np.nan)
+    cells = above.ravel()  # only where a code changes can a new one appear
+    seen = np.r_[pd.unique(beside), cells[:1], pd.unique(cells[1:][cells[1:] != cells[:-1]])]
     cover = recognise(layers[0], raster.name, seen, build.settings, build.ledger)
     _in_buffer(
         build,
@@ -90,13 +96,14 @@ def _land_cover(build: Build) -> None:
         f"{build.settings['riparian_buffer_m']:g} m buffer on {raster.name}",
     )
     if _has_catchments(build, "forest"):
-        _upstream(build, "upstream_forest_pct", cover.share_pct(above, "forest"), raster.name)
+        _upstream(build, "upstream_forest_pct", above, raster.name, cover.share_table("forest"))
         if cover.impervious_pct and build.missing("upstream_impervious_pct").any():
             _upstream(
                 build,
                 "upstream_impervious_pct",
-                cover.lookup(above, cover.impervious_pct),
+                above,
                 raster.name,
+                cover.table(cover.impervious_pct),
             )
             if not build.config.layers.impervious:
                 build.ledger.assume(
@@ -125,10 +132,11 @@ def _in_buffer(
 ) -> None:
     """The commonest class of land, and the share of forest. Water does not count."""
     counts = pd.DataFrame(
-        {
-            name: np.bincount(reach, cover.share_pct(codes, name) > 0, len(build))
-            for name in LAND_COVERS
-        }
+        np.bincount(
+            reach * (len(LAND_COVERS) + 1) + cover.class_of(codes),
+            minlength=len(build) * (len(LAND_COVERS) + 1),
+        ).reshape(len(build), -1)[:, :-1],
+        columns=list(LAND_COVERS),
     )
     land = counts.sum(axis=1).replace(0, np.nan)
     build.fill("riparian_forest_pct", (100 * counts.forest / land).to_numpy(), source)

@@ -53,19 +53,21 @@ def _from_dem(build: Build, dem: Dem) -> None:
     bankfull_m = np.nan_to_num(build["bankfull_width_m"])
     flood_m = np.minimum(base_m + per_width * bankfull_m, greatest_m)
     reach, xy, upstream = _stations(build)
-    sections = floor_width_m(
-        dem.height_m,
-        dem.grid,
-        xy,
-        upstream,
-        np.nan_to_num(build["slope"])[reach],
-        flood_m[reach],
-        search_m=settings["channel_search_m"],
-        levee_m=settings["floodplain_levee_m"],
-        farthest_m=settings["floodplain_ray_length_m"],
-    )
+    rules = {
+        "search_m": settings["channel_search_m"],
+        "levee_m": settings["floodplain_levee_m"],
+        "farthest_m": settings["floodplain_ray_length_m"],
+    }
+
+    def measure(rows: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        found = floor_width_m(dem.height_m, dem.grid, rows[:, :2], *rows[:, 2:].T, **rules)
+        return np.column_stack(found), []
+
+    slope = np.nan_to_num(build["slope"])[reach]
+    inputs = np.c_[xy.round(3), upstream.round(5), slope.round(6), flood_m[reach].round(3)]
+    width_m, walled = build.cache.rows("valleys", lambda: (dem.digest, rules), inputs, measure)[0].T
     finest_m = FEWEST_CELLS * dem.cell_m
-    filled = _fill(build, *sections, f"height above the channel in {dem.name}", finest_m)
+    filled = _fill(build, width_m, walled > 0, f"height above the channel in {dem.name}", finest_m)
     if not filled.any():
         return
     build.ledger.assume(

@@ -21,17 +21,21 @@ class LandCover:
     classes: dict[int, str]
     impervious_pct: dict[int, float]
 
-    def lookup(self, codes: np.ndarray, table: dict[int, float]) -> np.ndarray:
-        """Translate raster values by `table`, with NaN for any that it lacks."""
+    def table(self, by_code: dict[int, float]) -> np.ndarray:
+        """An array to look raster values up in, with NaN for any that `by_code` lacks."""
         values = np.full(max(self.classes) + 2, np.nan, dtype=np.float32)
-        values[list(table)] = list(table.values())
-        return values[np.where((codes >= 0) & (codes < len(values)), codes, -1).astype(np.int32)]
+        values[list(by_code)] = list(by_code.values())
+        return values
 
-    def share_pct(self, codes: np.ndarray, name: str) -> np.ndarray:
-        """100 where a cell is of the class, 0 where it is of another, and NaN where unknown."""
-        return self.lookup(
-            codes, {code: 100.0 * (kind == name) for code, kind in self.classes.items()}
-        )
+    def share_table(self, name: str) -> np.ndarray:
+        """100 for the codes of a class, and 0 for those of another."""
+        return self.table({code: 100.0 * (kind == name) for code, kind in self.classes.items()})
+
+    def class_of(self, codes: np.ndarray) -> np.ndarray:
+        """Each value's place in `CLASSES`. What is unknown has the last place, with water."""
+        places = self.table({code: CLASSES.index(kind) for code, kind in self.classes.items()})
+        places = np.nan_to_num(places, nan=len(LAND_COVERS)).astype(np.int64)
+        return places[np.where((codes >= 0) & (codes < len(places)), codes, -1).astype(np.int32)]
 
 
 def recognise(

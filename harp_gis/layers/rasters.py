@@ -1,9 +1,9 @@
 """Reading rasters onto a grid in the basin's CRS."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -61,9 +61,11 @@ class Raster:
     def without_zeros(self, *, quietly: bool = False) -> "Raster":
         """The layer with 0 as nodata. Meeting one is recorded, unless `quietly`."""
         tiles = [replace(tile, zero_is_nodata=True) for tile in self.tiles]
-        if quietly:
-            tiles = [replace(tile, on_fill=lambda value: None) for tile in tiles]
-        return Raster(tiles, self.crs)
+        return Raster(tiles, self.crs).noting_in([]) if quietly else Raster(tiles, self.crs)
+
+    def noting_in(self, notes: list[str]) -> "Raster":
+        """The layer, with what reading it assumes going to another list."""
+        return Raster([replace(tile, notes=notes) for tile in self.tiles], self.crs)
 
     def grid(self, cell_m: float | None = None) -> Grid:
         """A grid over all tiles, with the finest tile's cells unless `cell_m` is given."""
@@ -87,8 +89,12 @@ class Raster:
             fix = f"Clip {self.name} to the basin, or resample it to larger cells."
             refuse_over(cells, "cells", fix)
             require_memory(cells * READ_BYTES_PER_CELL, f"Reading {self.name}", fix)
+        tiles = self.within(grid.bounds).tiles
+        if len(tiles) == 1 and min(grid.shape) and grid.clipped(tiles[0].bounds) == grid:
+            with nullcontext(opener) if opener else kept_open() as files:
+                return read_tile(tiles[0], grid, resampling, files)
         values = np.full(grid.shape, np.nan, dtype=np.float32)
-        for tile in self.within(grid.bounds).tiles:
+        for tile in tiles:
             part = grid.clipped(tile.bounds)
             if min(part.shape) == 0:
                 continue
@@ -200,14 +206,17 @@ def describe(
     gain, offset = source.scales[band - 1] * scale, source.offsets[band - 1] * scale
     high = [fill for fill in HIGH_FILLS if unit and fill * gain + offset > MOST_ON_EARTH[unit]]
     high += PRECIPITATION_FILLS if unit == "cm" else ()
-    on_fill = partial(_note_fill, ledger.assumptions, layer.path.name)
-    return Tile(path, flat, bounds, cell_m, gain, offset, alike, (*LOW_FILLS, *high), on_fill, band)
+    fills, name = (*LOW_FILLS, *high), layer.path.name
+    return Tile(
+        path, flat, bounds, cell_m, gain, offset, alike, fills, name, ledger.assumptions, band
+    )
 
 
-def _note_fill(assumptions: list[str], name: str, value: float) -> None:
-    """Tiles are sent to worker processes, so they carry this list and not the whole ledger."""
-    text = f"Cells of {value:.7g} in {name} are taken as having no data."
-    Ledger(assumptions=assumptions).assume(text)
+def members_of(path: Path) -> list[Path]:
+    """The files that a VRT draws on; none if it cannot be read."""
+    with suppress(InputError), open_file(path) as source:
+        return [Path(name).absolute() for name in source.files[1:]]
+    return []
 
 
 def _members(source: DatasetReader) -> list[Path]:

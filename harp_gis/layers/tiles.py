@@ -1,7 +1,7 @@
 """One file of a raster layer, and reading its cells with all that is not data masked."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -29,22 +29,29 @@ class Tile:
     """One band of one file. `bounds` and `cell_m` are in the basin's CRS."""
 
     path: Path
-    crs: CRS
+    crs: CRS = field(repr=False)
     bounds: Bounds
     cell_m: tuple[float, float]
     scale: float
     offset: float
     projected_alike: bool  # whether its CRS is the basin's
     fills: tuple[float, ...]  # stored values that are nodata, though the file does not say so
-    on_fill: Callable[[float], None]  # is told of such a value when one is met
+    layer_name: str
+    notes: list[str] = field(repr=False)  # which is told of such a value when one is met
     band: int = 1
     plus: tuple["Tile", ...] = ()  # bands on the same cells, which are added to this one
     zero_is_nodata: bool = False
 
+    def on_fill(self, value: float) -> None:
+        text = f"Cells of {value:.7g} in {self.layer_name} are taken as having no data."
+        if text not in self.notes:
+            self.notes.append(text)
+
 
 def open_file(path: Path) -> DatasetReader:
     try:
-        return rasterio.open(path)
+        with rasterio.Env(GDAL_NUM_THREADS="ALL_CPUS"):
+            return rasterio.open(path)
     except RasterioIOError:
         fix = "Unzip it." if path.suffix.lower() == ".zip" else "Export it as a GeoTIFF."
         raise InputError(f"{path} is not a readable raster. {fix}") from None

@@ -88,12 +88,15 @@ class Segments:
         pieces_m, reaches_m = self._breaks_m
         return np.diff(np.interp(reaches_m, pieces_m, running))
 
-    def reach_above(self, link: np.ndarray, position_m: np.ndarray) -> np.ndarray:
-        """The reach whose lower end is at each of the cuts that `segment` was given."""
+    def reach_at(self, link: np.ndarray, position_m: np.ndarray) -> np.ndarray:
+        """The reach at each position up a link; at a cut, the one above."""
         start_m = np.r_[0, np.cumsum(self.links.lines.length_m + 1)]
         ends_m = start_m[self.link] + self.from_m
-        cuts_m = start_m[link] + cut_position_m(self.links, link, position_m)
-        return np.searchsorted(ends_m, cuts_m + 1e-3) - 1
+        return np.searchsorted(ends_m, start_m[link] + position_m + 1e-3) - 1
+
+    def reach_above(self, link: np.ndarray, position_m: np.ndarray) -> np.ndarray:
+        """The reach whose lower end is at each of the cuts that `segment` was given."""
+        return self.reach_at(link, cut_position_m(self.links, link, position_m))
 
     def table(self) -> pd.DataFrame:
         """The columns that come from the network alone."""

@@ -10,14 +10,14 @@ from functools import cached_property
 import numpy as np
 from numba import njit
 
+from harp_gis.cache import Cache
 from harp_gis.network.lines import Lines
+from harp_gis.network.segments import Segments
 from harp_gis.terrain.dem import Dem
+from harp_gis.terrain.flow import NOWHERE, UNKNOWN, drain
+from harp_gis.terrain.threads import in_parts
 
-NOWHERE, UNKNOWN = -1, -2  # labels of cells that drain off the DEM, and of those not yet traced
-SINK, UNSEEN = 8, 9  # directions, after those of the eight neighbours
-ROW_STEP = np.array([-1, 0, 0, 1, -1, -1, 1, 1])
-COLUMN_STEP = np.array([0, -1, 1, 0, -1, 1, -1, 1])
-OPPOSITE = np.array([3, 2, 1, 0, 7, 6, 5, 4])
+CELLS_AT_ONCE = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -29,56 +29,77 @@ class Catchments:
     reach_count: int
 
     @cached_property
+    def cells(self) -> np.ndarray:
+        """The number that drain straight to each reach."""
+        return self.tally(np.broadcast_to(np.float32(1), self.reach.shape))[1]
+
+    @property
     def area_km2(self) -> np.ndarray:
-        """The area that drains straight to each reach."""
-        cells = _tally(
-            self.reach, np.broadcast_to(np.float32(1), self.reach.shape), self.reach_count
-        )[1]
-        return cells * self.dem.grid.cell_x_m * self.dem.grid.cell_y_m / 1e6
+        return self.cells * self.dem.grid.cell_x_m * self.dem.grid.cell_y_m / 1e6
 
-    def tally(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Sum and count, for each reach, of the cells of `values` (on the DEM's grid) not NaN."""
-        return _tally(self.reach, values, self.reach_count)
+    def tally(self, values: np.ndarray, table: np.ndarray | None = None) -> np.ndarray:
+        """Sum and count, for each reach, of the cells of `values` (on the DEM's grid) not NaN.
+
+        With a `table`, a cell's value is its row there.
+        """
+        lookup = np.zeros(0, np.float32) if table is None else table
+
+        def part(top: int, bottom: int) -> np.ndarray:
+            cells = np.require(values[top:bottom], np.float32, ["C", "W"]).ravel()
+            return _tally(self.reach[top:bottom].ravel(), cells, lookup, self.reach_count)
+
+        rows, columns = self.reach.shape
+        return np.sum(in_parts(part, rows, CELLS_AT_ONCE // columns + 1), axis=0)
 
 
-def find_catchments(dem: Dem, lines: Lines, radius_m: float) -> Catchments:
-    """Fill pits, send each cell down its steepest slope, and follow the flow to a reach."""
+def find_catchments(dem: Dem, segments: Segments, radius_m: float, cache: Cache) -> Catchments:
+    """Fill pits, send each cell down its steepest slope, and follow the flow to a reach.
+
+    Flow is traced to stations along the links, which stay put however barriers cut the reaches.
+    """
+    grid, lines = dem.grid, segments.links.lines
+    link, position_m = lines.stations(min(grid.cell_x_m, grid.cell_y_m, radius_m or np.inf) / 2)
+    station = cache.grid(
+        "catchments",
+        lambda: (dem.digest, lines.xyz[:, :2], lines.offsets, radius_m),
+        lambda: _to_stations(dem, lines, link, position_m, radius_m),
+    )
+    reach_of = np.append(segments.reach_at(link, position_m), NOWHERE).astype(np.int32)
+    return Catchments(dem, reach_of[station[1:-1, 1:-1]], len(segments.down))
+
+
+def _to_stations(
+    dem: Dem, lines: Lines, line: np.ndarray, position_m: np.ndarray, radius_m: float
+) -> np.ndarray:
+    """The station that each cell drains to, on the DEM's grid with a rim."""
     grid = dem.grid
-    line, position_m = lines.stations(min(grid.cell_x_m, grid.cell_y_m, radius_m or np.inf) / 2)
     row, column = grid.locate(lines.points_at(line, position_m))
-    # A rim of empty cells spares the kernels any test for the edge.
-    height_m = np.pad(_without_holes(dem), 1, constant_values=np.nan)
+    height_m = np.pad(dem.height_m, 1, constant_values=np.nan)
+    # A hole becomes a pit, which fills and spills, so that no flow is lost in it.
+    height_m[1:-1, 1:-1][dem.footprint & np.isnan(dem.height_m)] = -1e4
     if dem.sea is not None:
         height_m[1:-1, 1:-1][dem.sea] = np.nan
     label = np.full(height_m.shape, UNKNOWN, dtype=np.int32)
-    radius_m = max(radius_m, 0.75 * dem.cell_m)
-    _stamp(label, line, row + 1, column + 1, grid.cell_y_m, grid.cell_x_m, radius_m)
-    step = ROW_STEP * height_m.shape[1] + COLUMN_STEP
-    step_m = np.hypot(ROW_STEP * grid.cell_y_m, COLUMN_STEP * grid.cell_x_m)
-    direction = _flood(height_m.ravel(), label.ravel(), step)
-    _trace(height_m.ravel(), label.ravel(), direction, step, step_m)
-    return Catchments(dem, label[1:-1, 1:-1], len(lines))
-
-
-def _without_holes(dem: Dem) -> np.ndarray:
-    """Make each hole a pit, which fills and spills, so that no flow is lost in it."""
-    return np.where(dem.footprint & np.isnan(dem.height_m), np.float32(-1e4), dem.height_m)
+    radius_m = float(max(radius_m, 0.75 * dem.cell_m))
+    _stamp(label, row + 1, column + 1, float(grid.cell_y_m), float(grid.cell_x_m), radius_m)
+    label[np.isnan(height_m)] = UNKNOWN
+    drain(height_m, label, grid.cell_y_m, grid.cell_x_m)
+    return label
 
 
 @njit(cache=True)
 def _stamp(
     label: np.ndarray,
-    line: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
     cell_y_m: float,
     cell_x_m: float,
     radius_m: float,
 ) -> None:
-    """Label each cell within the radius of a point with the line of the nearest point."""
+    """Label each cell within the radius of a point with the number of the nearest point."""
     margin = np.zeros(label.shape, dtype=np.float32)
     span = int(radius_m / min(cell_x_m, cell_y_m)) + 1
-    for point in range(len(line)):
+    for point in range(len(rows)):
         row, column = int(rows[point]), int(columns[point])
         for r in range(max(row - span, 0), min(row + span + 1, label.shape[0])):
             for c in range(max(column - span, 0), min(column + span + 1, label.shape[1])):
@@ -88,118 +109,17 @@ def _stamp(
                 )
                 within = np.float32(radius_m**2 - dy_m**2 - dx_m**2)
                 if within > margin[r, c]:
-                    margin[r, c], label[r, c] = within, line[point]
+                    margin[r, c], label[r, c] = within, point
 
 
-@njit(cache=True)
-def _flood(height_m: np.ndarray, label: np.ndarray, step: np.ndarray) -> np.ndarray:
-    """Raise pits to their spill level, in place, by priority flood (Barnes et al. 2014).
-
-    The flood starts at the streams and at the DEM's edge. Returns the neighbour that reached
-    each cell, which is the way across a flat.
-    """
-    direction = np.full(len(height_m), UNSEEN, dtype=np.int8)
-    for cell in range(len(height_m)):
-        if np.isnan(height_m[cell]):
-            direction[cell], label[cell] = SINK, NOWHERE
-    heap = np.empty(len(height_m), dtype=np.int64)  # untouched pages cost no memory
-    queue = np.empty(len(height_m), dtype=np.int32)
-    bits = height_m.view(np.int32)
-    size = 0
-    for cell in range(len(height_m)):
-        if direction[cell] == UNSEEN:
-            is_sink = label[cell] >= 0
-            for way in range(8):
-                is_sink |= label[cell + step[way]] == NOWHERE
-            if is_sink:
-                direction[cell] = SINK
-                size = _push(heap, size, _key(bits[cell], cell))
-    while size:
-        # All cells of one level spread together, so that a flat is shared fairly among its exits.
-        level, head, tail = heap[0] >> 32, 0, 0
-        while size and heap[0] >> 32 == level:
-            queue[tail] = heap[0] & 0xFFFFFFFF
-            tail += 1
-            size = _pop(heap, size)
-        while head < tail:
-            cell = queue[head]
-            head += 1
-            for way in range(8):
-                other = cell + step[way]
-                if direction[other] != UNSEEN:
-                    continue
-                direction[other] = OPPOSITE[way]
-                if height_m[other] <= height_m[cell]:
-                    height_m[other], queue[tail] = height_m[cell], other
-                    tail += 1
-                else:
-                    size = _push(heap, size, _key(bits[other], other))
-    return direction
-
-
-@njit(cache=True, inline="always")
-def _key(bits: int, cell: int) -> np.int64:
-    """A height's bits and a cell in one integer that sorts by height."""
-    return (np.int64(bits if bits >= 0 else -(bits & 0x7FFFFFFF)) << 32) | cell
-
-
-@njit(cache=True, inline="always")
-def _push(heap: np.ndarray, size: int, key: np.int64) -> int:
-    at = size
-    while at and heap[(at - 1) >> 1] > key:
-        heap[at] = heap[(at - 1) >> 1]
-        at = (at - 1) >> 1
-    heap[at] = key
-    return size + 1
-
-
-@njit(cache=True, inline="always")
-def _pop(heap: np.ndarray, size: int) -> int:
-    size -= 1
-    key, at = heap[size], 0
-    while 2 * at + 1 < size:
-        child = 2 * at + 1
-        child += heap[child + 1] < heap[child]
-        if heap[child] >= key:
-            break
-        heap[at], at = heap[child], child
-    heap[at] = key
-    return size
-
-
-@njit(cache=True)
-def _trace(
-    height_m: np.ndarray,
-    label: np.ndarray,
-    direction: np.ndarray,
-    step: np.ndarray,
-    step_m: np.ndarray,
-) -> None:
-    """Label every cell, in place, with the reach at the end of its path of steepest descent."""
-    for cell in range(len(label)):
-        if label[cell] == UNKNOWN:
-            steepest = 0.0
-            for way in range(8):
-                slope = (height_m[cell] - height_m[cell + step[way]]) / step_m[way]
-                if slope > steepest:
-                    steepest, direction[cell] = slope, way
-            if direction[cell] == SINK:
-                label[cell] = NOWHERE
-    for cell in range(len(label)):
-        end = cell
-        while label[end] == UNKNOWN:
-            end += step[direction[end]]
-        while label[cell] == UNKNOWN:
-            label[cell] = label[end]
-            cell += step[direction[cell]]
-
-
-@njit(cache=True)
-def _tally(reach: np.ndarray, values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    total, cells = np.zeros(count), np.zeros(count)
-    for r in range(reach.shape[0]):
-        for c in range(reach.shape[1]):
-            if reach[r, c] >= 0 and not np.isnan(values[r, c]):
-                total[reach[r, c]] += values[r, c]
-                cells[reach[r, c]] += 1
-    return total, cells
+@njit(cache=True, nogil=True)
+def _tally(reach: np.ndarray, values: np.ndarray, table: np.ndarray, count: int) -> np.ndarray:
+    sums = np.zeros((2, count))
+    for cell in range(len(reach)):
+        value = values[cell]
+        if len(table):
+            value = table[int(value)] if 0 <= value < len(table) else np.float32(np.nan)
+        if reach[cell] >= 0 and not np.isnan(value):
+            sums[0, reach[cell]] += value
+            sums[1, reach[cell]] += 1
+    return sums

@@ -10,6 +10,7 @@ from rasterio.enums import Resampling
 from scipy import ndimage
 
 from harp_gis.basin import BasinConfig
+from harp_gis.fingerprints import digest
 from harp_gis.layers.rasters import Grid, Raster, open_raster
 from harp_gis.ledger import Ledger
 from harp_gis.network.repair import Pieces
@@ -48,6 +49,10 @@ class Dem:
         outside[np.r_[patch[0], patch[-1], patch[:, 0], patch[:, -1]]] = True
         outside[0] = False
         return ~outside[patch]
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.height_m, self.sea, self.grid.bounds)
 
     def covers(self, xy: np.ndarray) -> np.ndarray:
         return self.grid.sample(self.footprint, xy, outside=False)

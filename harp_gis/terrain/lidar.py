@@ -1,19 +1,31 @@
 """Reading lidar along cross sections, a small window at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from rasterio.enums import Resampling
 
+from harp_gis.cache import Cache
+from harp_gis.fingerprints import files_digest
 from harp_gis.layers.rasters import Bounds, Grid, Opener, Raster, kept_open
 from harp_gis.network.lines import Lines
 from harp_gis.settings import Settings
 from harp_gis.terrain import skyline
 from harp_gis.terrain.dem import HEIGHTS_ON_EARTH_M
+from harp_model.parallel import spread
 
 TASK_CELLS, WINDOW_CELLS = 4096, 512  # the sides of the squares that group the sections
+MEASURES = 10  # of a section: four for each side, and two counts
+SETTINGS = (
+    "canopy_search_length_m",
+    "canopy_bank_length_m",
+    "canopy_spike_m",
+    "shortest_tree_m",
+    "tallest_tree_m",
+)
 FINEST_CELL_M = 0.5  # finer lidar is sampled at this size
 LONE_TREE_CELL_M = 1.5  # in coarser lidar one high cell may be a tree, so spikes stay
 LOWEST_TREE_M = -5.0  # lower heights are undeclared nodata
@@ -78,7 +90,7 @@ class Lidar:
         both = Raster(canopy.tiles + surface.tiles, canopy.crs)
         too_fine = both.grid().cell_x_m < FINEST_CELL_M
         grid = both.grid(FINEST_CELL_M if too_fine else None)
-        return cls(canopy, surface, ground, banks, grid, settings)
+        return cls(canopy, surface, ground, banks, grid, {key: settings[key] for key in SETTINGS})
 
     @property
     def cell_m(self) -> float:
@@ -99,29 +111,58 @@ class Lidar:
         return west - pad_m, south - pad_m, east + pad_m, north + pad_m
 
     def within(self, bounds: Bounds) -> "Lidar":
-        canopy, surface, ground = (
-            r.within(bounds) for r in (self.canopy, self.surface, self.ground)
-        )
+        return self.with_layers(lambda layer: layer.within(bounds))
+
+    def with_layers(self, change: Callable[[Raster], Raster]) -> "Lidar":
+        canopy, surface, ground = map(change, (self.canopy, self.surface, self.ground))
         return replace(self, canopy=canopy, surface=surface, ground=ground)
+
+    def key(self) -> tuple[object, ...]:
+        """All that a section's skyline depends on, but for the section itself."""
+        layers = [self.canopy.tiles, self.surface.tiles, self.ground.tiles]
+        tiles = [tile for layer in layers for tile in layer]
+        systems = [crs.to_wkt() for crs in (self.grid.crs, *(tile.crs for tile in tiles))]
+        files = files_digest(tile.path for tile in tiles)
+        return layers, systems, files, self.banks, self.settings
 
 
 @dataclass(frozen=True)
 class Measured:
-    """`skyline.skylines` of some sections, and how many samples were heights, or too high."""
+    """A row per section: its `skyline.skylines`, then how many samples were heights, and how many
+    too high. `notes` are what reading them assumed."""
 
-    sides: np.ndarray
-    heights: int
-    too_high: int
+    rows: np.ndarray
+    notes: list[str]
+
+    @property
+    def sides(self) -> np.ndarray:
+        return self.rows[:, :-2].reshape(-1, 2, 4)
+
+    @property
+    def heights(self) -> float:
+        return float(np.nansum(self.rows[:, -2]))
+
+    @property
+    def too_high(self) -> float:
+        return float(np.nansum(self.rows[:, -1]))
 
 
-def measure(lidar: Lidar, sections: Sections) -> Measured:
-    """The skylines of any number of sections."""
-    sides, heights, too_high = np.full((len(sections.xy), 2, 4), np.nan), 0, 0
-    for chosen, task in tasks(lidar, sections):
-        part = run_task(*task)
-        sides[chosen] = part.sides
-        heights, too_high = heights + part.heights, too_high + part.too_high
-    return Measured(sides, heights, too_high)
+def measure(
+    lidar: Lidar, sections: Sections, cache: Cache | None = None, executor: Executor | None = None
+) -> Measured:
+    """The skylines of any number of sections, whose places count to a millimetre."""
+
+    def compute(inputs: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        work = list(tasks(lidar, Sections(inputs[:, :2], inputs[:, 2:4], inputs[:, 4])))
+        rows, notes = np.full((len(inputs), MEASURES), np.nan), []
+        parts = spread(executor, run_task, (task for _, task in work))
+        for (chosen, _), part in zip(work, parts, strict=True):
+            rows[chosen] = part.rows
+            notes += part.notes
+        return rows, list(dict.fromkeys(notes))
+
+    inputs = np.c_[sections.xy.round(3), sections.left.round(5), sections.half_width_m.round(3)]
+    return Measured(*(cache or Cache()).rows("canopy", lidar.key, inputs, compute))
 
 
 def tasks(lidar: Lidar, sections: Sections) -> Iterator[tuple[np.ndarray, tuple[Lidar, Sections]]]:
@@ -135,14 +176,16 @@ def tasks(lidar: Lidar, sections: Sections) -> Iterator[tuple[np.ndarray, tuple[
 
 def run_task(lidar: Lidar, sections: Sections) -> Measured:
     """The skylines of sections that lie near each other."""
-    sides, heights, too_high = np.empty((len(sections.xy), 2, 4)), 0, 0
+    notes: list[str] = []
+    lidar = lidar.with_layers(lambda layer: layer.noting_in(notes))
+    rows = np.empty((len(sections.xy), MEASURES))
     settings = lidar.settings
     ground_cell_m = max([lidar.cell_m, *(max(tile.cell_m) for tile in lidar.ground.tiles)])
     with kept_open() as opener:
         for chosen in sections.squares(WINDOW_CELLS * lidar.cell_m):
             part = sections.take(chosen)
             tree_m, rise_m, dropped = _profiles(lidar, part, opener)
-            sides[chosen] = skyline.skylines(
+            sides = skyline.skylines(
                 tree_m,
                 rise_m,
                 part.half_width_m,
@@ -151,9 +194,9 @@ def run_task(lidar: Lidar, sections: Sections) -> Measured:
                 float(settings["canopy_bank_length_m"]),
                 2.0 * ground_cell_m,
             )
-            heights += int(np.count_nonzero(~np.isnan(tree_m)))
-            too_high += dropped
-    return Measured(sides, heights, too_high)
+            heights = np.count_nonzero(~np.isnan(tree_m), axis=(1, 2))
+            rows[chosen] = np.c_[sides.reshape(len(chosen), -1), heights, dropped]
+    return Measured(rows, notes)
 
 
 def profile(lidar: Lidar, sections: Sections, section: int) -> pd.DataFrame:
@@ -170,8 +213,8 @@ def profile(lidar: Lidar, sections: Sections, section: int) -> pd.DataFrame:
 
 def _profiles(
     lidar: Lidar, sections: Sections, opener: Opener | None
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """Tree and ground heights at every sample, and the number dropped as too high."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Tree and ground heights at every sample, and each section's count of those too high."""
     grid, step_m = lidar.grid.clipped(lidar.around(sections)), lidar.step_m
     start = np.column_stack(grid.locate(sections.xy))
     stride = sections.left[:, ::-1] * [-step_m / grid.cell_y_m, step_m / grid.cell_x_m]
@@ -194,4 +237,4 @@ def _profiles(
         rise_m = skyline.above_thalweg(ground_m, sections.half_width_m, step_m)
     else:
         rise_m = np.full_like(tree_m, np.nan)
-    return tree_m, rise_m, int(np.count_nonzero(too_high))
+    return tree_m, rise_m, np.count_nonzero(too_high, axis=(1, 2))

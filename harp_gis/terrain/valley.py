@@ -10,7 +10,9 @@ import numpy as np
 from numba import njit
 
 from harp_gis.layers.rasters import Grid
+from harp_gis.terrain.threads import in_parts
 
+POINTS_AT_ONCE = 4096
 RAYS = 36  # 10° apart, so a section is at most 0.4% too long
 FAN = 4  # sections tried on each side of the way to the nearest wall
 
@@ -46,10 +48,17 @@ def floor_width_m(
     x_m, y_m = (column - 0.5) * grid.cell_x_m, (row - 0.5) * grid.cell_y_m
     surface = _Surface(height_m, float(grid.cell_x_m), float(grid.cell_y_m), float(levee_m))
     search_m = float(max(search_m, grid.cell_x_m, grid.cell_y_m))
-    return _widths(surface, x_m, y_m, -upstream, slope, flood_m, search_m, float(farthest_m))
+    points = np.array([x_m, y_m, -upstream, slope, flood_m], dtype=float)
+
+    def part(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        x_m, y_m, bearing, rise, depth_m = points[:, start:stop].copy()
+        return _widths(surface, x_m, y_m, bearing, rise, depth_m, search_m, float(farthest_m))
+
+    widths_m, walled = zip(*in_parts(part, len(xy), POINTS_AT_ONCE), strict=True)
+    return np.concatenate(widths_m), np.concatenate(walled)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _widths(
     surface: _Surface,
     xs_m: np.ndarray,
@@ -80,8 +89,9 @@ def _channel(
     best, at_x_m, at_y_m = (np.inf, np.inf), x_m, y_m
     for r in range(max(row - span, 0), min(row + span + 1, height_m.shape[0])):
         for c in range(max(column - span, 0), min(column + span + 1, height_m.shape[1])):
-            here = (np.float64(height_m[r, c]), np.hypot(c * cell_x_m - x_m, r * cell_y_m - y_m))
-            if here[1] <= radius_m and not np.isnan(here[0]) and here < best:
+            squared_m2 = (c * cell_x_m - x_m) ** 2 + (r * cell_y_m - y_m) ** 2
+            here = (np.float64(height_m[r, c]), squared_m2)
+            if here[1] <= radius_m**2 and not np.isnan(here[0]) and here < best:
                 best, at_x_m, at_y_m = here, c * cell_x_m, r * cell_y_m
     return at_x_m, at_y_m, best[0]
 

@@ -20,7 +20,7 @@ from harp_model.figures.style import (
     sentence,
 )
 from harp_model.legends import SCENARIOS, scenario_label, title, words
-from harp_model.simulation.run import SWEEPS, Simulation
+from harp_model.simulation.results import SWEEPS, Simulation
 
 MOST_LINES = 100
 

@@ -1,6 +1,7 @@
 """What barriers let through, now and with some of them removed (P1 §3.2)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,16 @@ class Barriers:
     subbasin: np.ndarray
     natural_passage: np.ndarray
 
+    @cached_property
+    def patches(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The nodes with barriers, the barrier below each of those, and the one at or below every
+        node. -1 is none."""
+        node = np.flatnonzero(self.rating < 1)
+        number = np.full(len(self.rating) + 1, -1)
+        number[node] = np.arange(len(node))
+        patch = np.append(number[nearest_marked(self.down, self.rating < 1)], -1)
+        return node, patch[self.down[node]], patch[:-1]
+
     def access(self, removed: np.ndarray | float = 0.0) -> Access:
         """Access when each node's barrier is `removed` (0 to 1).
 
@@ -36,15 +47,32 @@ class Barriers:
         a tenth of the habitat above them, not all of it.
         """
 
-        def through(share: np.ndarray) -> np.ndarray:
-            passed = product_downstream(share + removed * (1 - share), self.down)
-            return passed[..., : len(self.natural_passage)]
+        node, down, patch = self.patches
+        chance = np.asarray(removed)[..., node] if np.ndim(removed) else removed
 
+        def through(rating: np.ndarray) -> np.ndarray:
+            passed = product_downstream(rating + chance * (1 - rating), down)
+            with_open = np.concatenate([passed, np.ones((*passed.shape[:-1], 1))], axis=-1)
+            return with_open[..., patch[: len(self.natural_passage)]]
+
+        rating = self.rating[node]
         return Access(
-            self.natural_passage * through(self.rating),
-            self.natural_passage**2 * through(self.rating**2),
-            (self.natural_passage > 0) * through(np.ceil(self.rating)),
+            self.natural_passage * through(rating),
+            self.natural_passage**2 * through(rating**2),
+            (self.natural_passage > 0) * through(np.ceil(rating)),
         )
+
+
+def nearest_marked(down: np.ndarray, marked: np.ndarray) -> np.ndarray:
+    """The first marked node at or below each node, or -1.
+
+    >>> nearest_marked(np.array([-1, 0, 1]), np.array([False, True, False])).tolist()
+    [-1, 1, 1]
+    """
+    found = np.append(np.where(marked, np.arange(len(down)), down), -1)
+    for _ in range(len(down).bit_length()):
+        found = found[found]
+    return found[:-1]
 
 
 def product_downstream(values: np.ndarray, down: np.ndarray) -> np.ndarray:

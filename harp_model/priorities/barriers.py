@@ -1,29 +1,20 @@
 """The man-made barriers as a tree of their own, and the patches of stream between them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from harp_model.habitat.passage import Access, Barriers
+from harp_model.habitat.passage import Access, Barriers, product_downstream
 from harp_model.habitat.reaches import Reaches
 from harp_model.habitat.terms import Terms, access_kind, with_access
+from harp_model.limits import require_memory
 from harp_model.priorities.response import Changes
 
 RUNS_AT_ONCE = 500
-
-
-def nearest_marked(down: np.ndarray, marked: np.ndarray) -> np.ndarray:
-    """The first marked node at or below each node, or -1.
-
-    >>> nearest_marked(np.array([-1, 0, 1]), np.array([False, True, False])).tolist()
-    [-1, 1, 1]
-    """
-    found = np.append(np.where(marked, np.arange(len(down)), down), -1)
-    for _ in range(len(down).bit_length()):
-        found = found[found]
-    return found[:-1]
+BYTES_PER_PAIR = 200  # of a barrier and one below it
 
 
 @dataclass(frozen=True)
@@ -41,13 +32,9 @@ class BarrierTree:
     @classmethod
     def of(cls, reaches: Reaches) -> "BarrierTree":
         """No barrier is listed if the table does not say where they stand."""
-        tree = reaches.barriers
-        marked = (tree.rating < 1) & (len(tree.rating) == len(reaches))
-        node = np.flatnonzero(marked)
-        number = np.full(len(marked) + 1, -1)
-        number[node] = np.arange(len(node))
-        patch = np.append(number[nearest_marked(tree.down, marked)], -1)
-        return cls(reaches, node, patch[tree.down[node]], patch[: len(reaches)])
+        if len(reaches.barriers.rating) == len(reaches):
+            return cls(reaches, *reaches.barriers.patches)
+        return cls(reaches, np.zeros(0, np.int64), np.zeros(0, np.int64), np.full(len(reaches), -1))
 
     def __len__(self) -> int:
         return len(self.node)
@@ -56,16 +43,39 @@ class BarrierTree:
     def rating(self) -> np.ndarray:
         return self.reaches.barriers.rating[self.node]
 
+    def _steps(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each barrier with itself, then with the next one down, and so on."""
+        upper = lower = np.arange(len(self))
+        yield upper, lower
+        while (going := self.down[lower] >= 0).any():
+            upper, lower = upper[going], self.down[lower[going]]
+            yield upper, lower
+
     @cached_property
-    def below(self) -> np.ndarray:
-        """Row b is true for every barrier downstream of b."""
-        below = np.zeros((len(self), len(self)), dtype=bool)
-        row, next_one = np.arange(len(self)), self.down
-        while (going := next_one >= 0).any():
-            row, next_one = row[going], next_one[going]
-            below[row, next_one] = True
-            next_one = self.down[next_one]
-        return below
+    def chains(self) -> csr_array:
+        """Row b is 1 for b and every barrier downstream of it."""
+        pairs = sum(len(upper) for upper, _ in self._steps())
+        fix = "Run one part of the basin at a time."
+        require_memory(BYTES_PER_PAIR * pairs, f"Ranking {len(self):,} barriers in series", fix)
+        upper, lower = map(np.concatenate, zip(*self._steps(), strict=True))
+        return csr_array((np.ones(pairs), (upper, lower)), shape=(len(self), len(self)))
+
+    def single_shifts(self, *, below_open: bool) -> dict[str, csr_array]:
+        """As `shifts`, for each barrier b by itself, with those below it as they are or all gone.
+
+        A patch above b gains (1 − b's rating) × the ratings between them × the access to b's foot.
+        """
+        result, ratings = {}, (self.rating, self.rating**2, np.ceil(self.rating))
+        for kind, rating in zip(fields(Access), ratings, strict=True):
+            at_foot = np.append(product_downstream(rating, self.down), 1)[self.down]
+            opened = (1 - rating) * (1 if below_open else at_foot)
+            between, parts = np.ones(len(self)), []
+            for upper, lower in self._steps():
+                parts.append((between[upper] * opened[lower], lower, upper))
+                between[upper] *= rating[lower]
+            gain, lower, upper = map(np.concatenate, zip(*parts, strict=True))
+            result[kind.name] = csr_array((gain, (lower, upper)), shape=(len(self), len(self)))
+        return result
 
     def access(self, removed: np.ndarray) -> Access:
         """Access to each reach, with the chosen barriers removed."""
@@ -90,8 +100,11 @@ class BarrierTree:
             (values[above], (self.patch[above], column[above])), shape=(len(self), width)
         )
 
-    def changes(self, shifts: dict[str, csr_array], terms: Terms) -> Changes:
-        """The change in each subbasin's sums that each row of `shifts` makes."""
+    def changes(
+        self, shifts: dict[str, csr_array], terms: Terms, summed: csr_array | None = None
+    ) -> Changes:
+        """The change in each subbasin's sums that each row of `shifts` makes, or each sum of
+        rows that `summed` marks."""
         reaches, natural = self.reaches, self.reaches.barriers.natural_passage
         terms = with_access(terms, Access(natural, natural**2, 1.0 * (natural > 0)))
         added = {
@@ -101,6 +114,8 @@ class BarrierTree:
             ).toarray()
             for name, term in terms.items()
         }
+        if summed is not None:
+            added = {name: summed @ table for name, table in added.items()}
         owner, subbasin = np.nonzero(np.any([table != 0 for table in added.values()], axis=0))
         return Changes(
             shifts["passage"].shape[0],

@@ -1,5 +1,7 @@
 """How sure each restoration potential is, given stated ranges for what is poorly known."""
 
+from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,11 +15,15 @@ from harp_model.habitat.areas import Intensity
 from harp_model.habitat.stages import ratio
 from harp_model.habitat.terms import Stock, Terms, reach_terms
 from harp_model.lifecycle.equilibrium import equilibrium
+from harp_model.lifecycle.stages import Stages
 from harp_model.limits import refuse_over
+from harp_model.parallel import spread
 from harp_model.parameters.load import ParameterSource
+from harp_model.parameters.schema import AnyPopulation
 from harp_model.results import NOT_CONVERGED, by_population, change_pct, joined
 from harp_model.scenarios import ACTIONS, REACH_ACTIONS, not_assessed, stacked_stages, subbasin_sums
 from harp_model.study import BasinLike, Names, Study, Table, in_climate, open_study
+from harp_model.subbasins import Subbasins
 
 # Kinds of habitat whose densities, and whose survivals, are drawn together.
 GROUPS = {
@@ -56,11 +62,13 @@ def uncertainty(
     climate: str | None = None,
     parameters: ParameterSource = None,
     populations: Names = None,
+    executor: Executor | None = None,
 ) -> Uncertainty:
     """A 90% interval for each restoration potential, and the chance that each action ranks first.
 
     Densities, survivals and widths are multiplied by factors from the ranges under `[uncertainty]`
-    in the parameters, drawn evenly in their logarithm by Latin hypercube.
+    in the parameters, drawn evenly in their logarithm by Latin hypercube. An `executor` shares
+    out the draws.
     """
     refuse_over(draws, "replicates")
     if draws < FEWEST_DRAWS or seed < 0:
@@ -70,7 +78,7 @@ def uncertainty(
     low, high = np.log(list(ranges.values())).T
     drawn = np.exp(low + (high - low) * qmc.LatinHypercube(len(ranges), seed=seed).random(draws))
     factors = {name: drawn[:, [column]] for column, name in enumerate(ranges)}
-    tables = {stock.name: _draw_stock(study, stock, factors) for stock in study.stocks}
+    tables = {stock.name: _draw_stock(study, stock, factors, executor) for stock in study.stocks}
     stated = ", ".join(f"{name} {a:g} to {b:g}" for name, (a, b) in ranges.items())
     note = (
         "Intervals rest on assumed multipliers, not on data. The parameters under [uncertainty] "
@@ -119,36 +127,37 @@ def _scaled(parts: dict[str, Terms], stock: Stock, factors: Factors) -> Terms:
     return sums
 
 
-def _draw_stock(study: Study, stock: Stock, factors: Factors) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _solve(stages: Stages, population: AnyPopulation, subbasins: Subbasins) -> np.ndarray:
+    """Each draw's spawners, and whether it converged."""
+    solved = equilibrium(stages, population, subbasins, None, TOLERANCE)
+    return np.array([solved.spawners.sum(axis=1), solved.converged])
+
+
+def _draw_stock(
+    study: Study, stock: Stock, factors: Factors, executor: Executor | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     lacking = not_assessed(study, stock)
     actions = [action for action in ACTIONS if action not in lacking]
     groups = {group: _only(stock, kinds) for group, kinds in GROUPS.items()}
     # The first row is the parameters as they stand.
     factors = {name: np.vstack([[1.0], values]) for name, values in factors.items()}
     count = len(factors["width"])
-    spawners, converged = (
-        np.zeros((len(actions) + 1, count)),
-        np.ones((len(actions) + 1, count), dtype=bool),
-    )
-    for row, action in enumerate(["current", *actions]):
-        intensity = Intensity(**{action: 1.0} if action in REACH_ACTIONS else {})
-        access = study.reaches.barriers.access(float(action == "barriers"))
-        parts = {
-            group: subbasin_sums(part, reach_terms(part, intensity), access)
-            for group, part in groups.items()
-        }
-        for first in range(0, count, DRAWS_AT_ONCE):
-            batch = slice(first, first + DRAWS_AT_ONCE)
-            sums = _scaled(parts, stock, {name: values[batch] for name, values in factors.items()})
-            stages = stacked_stages(
-                study, stock, sums, np.full((len(sums["eggs_c"]), 1), float(action == "estuary"))
-            )
-            solved = equilibrium(stages, stock.population, study.reaches.subbasins, None, TOLERANCE)
-            spawners[row, batch], converged[row, batch] = (
-                solved.spawners.sum(axis=1),
-                solved.converged,
-            )
 
+    def tasks() -> Iterator[tuple[Stages, AnyPopulation, Subbasins]]:
+        for action in ["current", *actions]:
+            intensity = Intensity(**{action: 1.0} if action in REACH_ACTIONS else {})
+            access = study.reaches.barriers.access(float(action == "barriers"))
+            parts = {
+                group: subbasin_sums(part, reach_terms(part, intensity), access)
+                for group, part in groups.items()
+            }
+            for first in range(0, count, DRAWS_AT_ONCE):
+                batch = {name: values[first:][:DRAWS_AT_ONCE] for name, values in factors.items()}
+                estuary = np.full_like(batch["width"], action == "estuary")
+                stages = stacked_stages(study, stock, _scaled(parts, stock, batch), estuary)
+                yield stages, stock.population, study.reaches.subbasins
+
+    spawners, converged = np.hstack(list(spread(executor, _solve, tasks()))).reshape(2, -1, count)
     gain, potential = spawners[1:] - spawners[0], change_pct(spawners[1:], spawners[0])
     best = gain[:, 1:].max(axis=0)
     first_place = (gain[:, 1:] == best) & (best > 0)

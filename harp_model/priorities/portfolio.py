@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harp_model.priorities.barriers import BarrierTree, nearest_marked
+from harp_model.habitat.passage import nearest_marked
+from harp_model.priorities.barriers import BarrierTree
 from harp_model.priorities.knapsack import LocalGains, best_set, by_gain_per_dollar
 from harp_model.priorities.state import State
 from harp_model.scenarios import REACH_ACTIONS
@@ -108,7 +109,8 @@ class Search:
             if action in REACH_ACTIONS:
                 behind[index] = project_of[complete[tree.patch[rows]]]
         if len(priced):
-            itself, chain = np.eye(len(tree), dtype=bool)[barriers], tree.below[barriers]
+            itself = barriers[:, None] == np.arange(len(tree))
+            chain = tree.chains[barriers].astype(bool).toarray() & ~itself
             needed = chain & opened
             sets = [
                 removed | needed | itself,

@@ -85,11 +85,9 @@ def prioritize(
     study = in_climate(open_study(reaches, subbasins, parameters, populations), climate)
     notes, valued = list(study.assumptions), _weights(weights or {}, study)
     tree = BarrierTree.of(study.reaches)
-    require_memory(
-        40.0 * len(tree) ** 2,
-        f"Ranking {len(tree):,} barriers",
-        "Run one part of the basin at a time.",
-    )
+    if budget is not None:
+        what = f"A portfolio among {len(tree):,} barriers"
+        require_memory(40.0 * len(tree) ** 2, what, "Run one part of the basin at a time.")
     if not len(tree) and (study.reaches.barriers.rating < 1).any():
         notes.append(
             "Single barriers are not assessed: the table needs reach_id and downstream_id."

@@ -63,34 +63,40 @@ def barrier_worth(
     """Each barrier fixed `alone`, and `with_below`: together with all that stand downstream."""
     reaches, tree = study.reaches, states[0].tree
     ids = np.array(names, dtype=object)
-    depth = tree.below.sum(axis=1)
+    chains = tree.chains
+    upper, lower = chains.nonzero()
+    lowest_first = np.lexsort((np.diff(chains.indptr)[lower], upper))
+    upper, lower = upper[lowest_first], lower[lowest_first]
 
-    def lowest_first(chosen: np.ndarray) -> str:
-        return "; ".join(ids[chosen][np.argsort(depth[chosen])])
+    def listed(chosen: np.ndarray) -> list[str]:
+        chosen = chosen & (lower != upper)
+        parts = np.split(ids[lower[chosen]], np.searchsorted(upper[chosen], np.arange(len(tree))))
+        return ["; ".join(part) for part in parts[1:]]
 
     columns = {
         "barrier_id": ids,
         "reach_id": study.reach_ids[tree.node],
         "subbasin": reaches.subbasins.ids.to_numpy()[reaches.subbasin[tree.node]],
         "passage": tree.rating,
-        "barriers_below": [lowest_first(row) for row in tree.below],
-        "must_go_first": [lowest_first(row & (tree.rating == 0)) for row in tree.below],
+        "barriers_below": listed(np.ones(len(lower), dtype=bool)),
+        "must_go_first": listed(tree.rating[lower] == 0),
     }
     in_range_m = reaches["length_m"] * np.any(
         [s.stock.spawning + s.stock.rearing > 0 for s in states], axis=0
     )
-    itself = np.eye(len(tree), dtype=bool)
-    for how, removed in (("alone", itself), ("with_below", itself | tree.below)):
-        shifts = tree.shifts(np.zeros(len(tree)), removed)
-        gains = {s.stock.name: s.response.gains(tree.changes(shifts, s.terms))[0] for s in states}
+    for how, summed in (("alone", None), ("with_below", chains)):
+        shifts = tree.single_shifts(below_open=summed is not None)
+        gains = {
+            s.stock.name: s.response.gains(tree.changes(shifts, s.terms, summed))[0] for s in states
+        }
         columns |= {f"{name}_{how}": gain for name, gain in gains.items()}
         columns[f"total_{how}"] = np.sum(
             [weights[name] * gain for name, gain in gains.items()], axis=0
         )
-        columns[f"opened_{how}_km"] = tree.opened_m(shifts, in_range_m) / 1000
-        columns[f"dci_{how}"] = (
-            100 * tree.opened_m(shifts, reaches["length_m"]) / reaches["length_m"].sum()
-        )
+        opened_m = np.array([tree.opened_m(shifts, m) for m in (in_range_m, reaches["length_m"])]).T
+        opened_m = opened_m if summed is None else summed @ opened_m
+        columns[f"opened_{how}_km"] = opened_m[:, 0] / 1000
+        columns[f"dci_{how}"] = 100 * opened_m[:, 1] / reaches["length_m"].sum()
     return pd.DataFrame(columns).sort_values(
         "total_with_below", ascending=False, ignore_index=True, kind="stable"
     )

@@ -16,6 +16,7 @@ from harp_model.habitat.terms import (
     with_access,
 )
 from harp_model.lifecycle.stages import Stages
+from harp_model.parameters.schema import AnyPopulation
 from harp_model.plans import Plan
 from harp_model.scenarios import fry_capacity
 from harp_model.study import Study
@@ -35,7 +36,7 @@ class TemperatureTable:
     A sum that temperature does not change has one row.
     """
 
-    stock: Stock
+    population: AnyPopulation
     climate: Climate
     fry_capacity: np.ndarray
     first_step: int
@@ -72,7 +73,11 @@ class TemperatureTable:
             parts.append({name: term @ member for name, term in warm.items()})
         sums |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return cls(
-            stock, study.climate, fry_capacity(study, np.full((1, 1), plan.estuary)), first, sums
+            stock.population,
+            study.climate,
+            fry_capacity(study, np.full((1, 1), plan.estuary)),
+            first,
+            sums,
         )
 
     def broods(self, years: Years) -> Stages:
@@ -83,14 +88,14 @@ class TemperatureTable:
         position = self.climate.rules.stream_per_air * years.air_c.T / STEP_C
         row = np.floor(position).astype(np.int64)
         part, row = (position - row)[..., None], row - self.first_step
-        shape = (*row.shape, len(self.stock.reaches.subbasins))
+        shape = (*row.shape, self.sums["eggs_c"].shape[-1])
         sums = {
             name: table[row] * (1 - part) + table[row + 1] * part
             if len(table) > 1
             else np.broadcast_to(table, shape)
             for name, table in self.sums.items()
         }
-        population = self.stock.population
+        population = self.population
         stages = stages_from_sums(
             sums, population, np.broadcast_to(self.fry_capacity, (*row.shape, 1))
         )

@@ -1,18 +1,21 @@
 """The commands that start from raw layers."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import harp_gis
 from harp_gis.app import terminal
+from harp_gis.app.cluster import cluster
 from harp_gis.app.commands.options import (
     OUT,
     BasinFile,
     Out,
     Parameters,
     Populations,
+    Scheduler,
+    Workers,
     write_csv,
 )
 from harp_gis.app.outputs import output_folder
@@ -20,17 +23,33 @@ from harp_gis.app.outputs import output_folder
 
 def demo(out: Out = OUT) -> None:
     """Run the synthetic sample basin."""
-    run(harp_gis.sample_basin(), out)
+    run([harp_gis.sample_basin()], out)
 
 
 def run(
-    basin: BasinFile, out: Out = OUT, parameters: Parameters = None, populations: Populations = None
+    basins: Annotated[list[Path], typer.Argument(help="A basin.toml, or several.")],
+    out: Out = OUT,
+    parameters: Parameters = None,
+    populations: Populations = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
 ) -> None:
-    """Go from raw layers to spawners, and write report.html."""
-    with terminal.steps() as step:
-        result = harp_gis.run(
-            basin, out, parameters=parameters, populations=populations, progress=step
-        )
+    """Go from raw layers to spawners, and write report.html. Several basins get a folder each."""
+    options: dict[str, Any] = {"parameters": parameters, "populations": populations}
+    if len(basins) > 1:
+        with cluster(scheduler, workers) as executor:
+            region = harp_gis.run_region(
+                basins,
+                out,
+                executor=executor,
+                progress=terminal.console(stderr=True).print,
+                **options,
+            )
+        terminal.show_region(region)
+        terminal.show_written(out / "region.csv")
+        raise typer.Exit(2 if (region.status == "failed").any() else 0)
+    with terminal.steps() as step, cluster(scheduler, workers) as executor:
+        result = harp_gis.run(basins[0], out, executor=executor, progress=step, **options)
     terminal.show_basin(result.basin)
     terminal.show_diagnosis(result.diagnosis)
     terminal.show_written(out)
@@ -66,12 +85,19 @@ def check(
         raise typer.Exit(2)
 
 
-def reaches(basin: BasinFile, out: Out = OUT) -> None:
+def reaches(
+    basin: BasinFile, out: Out = OUT, scheduler: Scheduler = None, workers: Workers = None
+) -> None:
     """Cut streams into reaches, and derive their attributes."""
-    from harp_gis.app.workflows import input_files
+    from harp_gis.basin import input_files
+    from harp_gis.cache import FOLDER
 
-    with terminal.steps() as step, output_folder(out, input_files(basin)) as scratch:
-        result = harp_gis.build_reaches(basin, progress=step)
+    with (
+        terminal.steps() as step,
+        output_folder(out, input_files(basin)) as scratch,
+        cluster(scheduler, workers) as executor,
+    ):
+        result = harp_gis.build_reaches(basin, cache=out / FOLDER, executor=executor, progress=step)
         step("Writing")
         result.write(scratch / "reaches.gpkg")
     terminal.show_basin(result)

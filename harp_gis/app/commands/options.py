@@ -18,9 +18,13 @@ Populations = Annotated[
     list[str] | None, typer.Option("--population", help="A population to run; repeat for more.")
 ]
 Subbasins = Annotated[Path | None, typer.Option(help="A table of the subbasins.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Share the work over this Dask cluster.")
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Share the work over N processes on this computer.")
+]
 OUT = Path("out")
-
-
 Climate = Annotated[
     str | None, typer.Option(help="A climate era: 2020s, 2050s, 2080s, or your own.")
 ]

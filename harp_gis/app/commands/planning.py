@@ -8,6 +8,7 @@ import typer
 import harp_gis
 import harp_model
 from harp_gis.app import terminal
+from harp_gis.app.cluster import cluster
 from harp_gis.app.commands.options import (
     OUT,
     Climate,
@@ -15,7 +16,9 @@ from harp_gis.app.commands.options import (
     Parameters,
     Populations,
     ReachFile,
+    Scheduler,
     Subbasins,
+    Workers,
     read_inputs,
     write_csv,
 )
@@ -61,10 +64,16 @@ def simulate(
     subbasins: Subbasins = None,
     parameters: Parameters = None,
     populations: Populations = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
 ) -> None:
     """Run restoration plans under climate change, variable years, hatcheries and harvest."""
     inputs = [reaches, subbasins, *(plans or []), *(record or [])]
-    with terminal.steps() as step, output_folder(out, inputs) as scratch:
+    with (
+        terminal.steps() as step,
+        output_folder(out, inputs) as scratch,
+        cluster(scheduler, workers) as executor,
+    ):
         result = harp_model.simulate(
             *read_inputs(reaches, subbasins),
             plans=plans,
@@ -80,6 +89,7 @@ def simulate(
             marine_survival=marine_survival or 1,
             parameters=parameters,
             populations=populations,
+            executor=executor,
             progress=step,
         )
         result.write(scratch)
@@ -180,6 +190,8 @@ def prioritize(
     subbasins: Subbasins = None,
     parameters: Parameters = None,
     populations: Populations = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
 ) -> None:
     """Say where to restore first, for how much, and how sure we are."""
     try:
@@ -191,7 +203,11 @@ def prioritize(
         "parameters": parameters,
         "populations": populations,
     }
-    with terminal.steps() as step, output_folder(out, [reaches, subbasins, costs]) as scratch:
+    with (
+        terminal.steps() as step,
+        output_folder(out, [reaches, subbasins, costs]) as scratch,
+        cluster(scheduler, workers) as executor,
+    ):
         inputs = read_inputs(reaches, subbasins)
         result = harp_model.prioritize(
             *inputs,
@@ -206,7 +222,9 @@ def prioritize(
         sure = None
         if draws:
             step("Drawing parameters")
-            sure = harp_model.uncertainty(*inputs, draws=draws, seed=seed, **common)
+            sure = harp_model.uncertainty(
+                *inputs, draws=draws, seed=seed, executor=executor, **common
+            )
         basin = inputs[0] if isinstance(inputs[0], harp_gis.Basin) else None
         harp_gis.write_priorities(result, scratch, basin=basin, uncertainty=sure)
     terminal.show_priorities(result, sure)

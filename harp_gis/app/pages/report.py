@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -39,10 +40,16 @@ def write_report(
     dem: list[Layer],
     parameters: Parameters,
     populations: Names,
+    executor: Executor | None = None,
 ) -> None:
     """Add intervals and rankings to `diagnosis`, which has these parameters and populations."""
+    aside = ThreadPoolExecutor(1)  # reading the DEM leaves a core free for the model
+    relief = aside.submit(hillshade, dem, basin.reaches.crs, map_bounds(basin))
+    aside.shutdown(wait=False)
     study = open_study(basin, None, parameters, populations)
-    sure = uncertainty(basin, draws=DRAWS, parameters=parameters, populations=populations)
+    sure = uncertainty(
+        basin, draws=DRAWS, parameters=parameters, populations=populations, executor=executor
+    )
     try:
         worth, unranked = prioritize(basin, parameters=parameters, populations=populations), ""
     except InputError as error:  # too many barriers for this machine
@@ -50,7 +57,7 @@ def write_report(
     names = subbasin_names(basin)
     found = [findings(stock, diagnosis, sure, worth, names) for stock in study.stocks]
 
-    shapes = map_shapes(basin, hillshade(dem, basin.reaches.crs, map_bounds(basin)))
+    shapes = map_shapes(basin, relief.result())
     columns: list[dict[str, Any]] = []
     room, left_out = MOST_MAP_BYTES - len(json.dumps(shapes)), []
     for column in _map_columns(basin, worth, [stock.name for stock in study.stocks]):

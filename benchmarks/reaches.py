@@ -1,0 +1,71 @@
+"""Time `harp reaches` beside an analyst's script, and check that their answers agree.
+
+python -m benchmarks.reaches
+"""
+
+import tempfile
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+
+import harp_gis
+from benchmarks.basins import write_basin
+from benchmarks.timing import harp, timed
+
+REPEATS = 3
+# The most that the median reach may differ by. The methods differ a little, by design.
+CLOSE = {
+    "length_m": 1e-3,
+    "elevation_m": 0.5,
+    "slope": 0.002,
+    "upstream_elevation_m": 2,
+    "upstream_forest_pct": 3,
+    "riparian_forest_pct": 2,
+}
+
+
+def compare(ours: gpd.GeoDataFrame, theirs: gpd.GeoDataFrame) -> None:
+    middles = [table.interpolate(0.5, normalized=True) for table in (ours, theirs)]
+    (mine, other), apart_m = middles[1].sindex.nearest(
+        middles[0], return_all=False, return_distance=True
+    )
+    print(f"reaches: {len(ours):,} and {len(theirs):,}; {(apart_m < 1).mean():.2%} coincide")
+    ours, theirs = ours.iloc[mine].reset_index(), theirs.iloc[other].reset_index()
+    area = (ours.area_km2 / theirs.area_km2 - 1).abs()
+    print(f"area_km2: median difference {area.median():.1%}, at the outlet {area[0]:.2%}")
+    agreed = [(apart_m < 1).mean() > 0.99, area.median() < 0.05, area[0] < 0.01]
+    for column, most in CLOSE.items():
+        difference = (ours[column] - theirs[column]).abs().median()
+        print(f"{column}: median difference {difference:.2g}")
+        agreed.append(difference <= most)
+    passage, cover = np.isclose(ours.passage, theirs.passage), ours.land_cover == theirs.land_cover
+    print(f"the same passage: {passage.mean():.2%}; the same land_cover: {cover.mean():.1%}")
+    if not all([*agreed, passage.mean() > 0.999, cover.mean() > 0.95]):
+        raise SystemExit("The answers do not agree.")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder, times = Path(name), []
+        small = write_basin(folder / "small", (400, 400), 200, 5)
+        large = write_basin(folder / "large", (4000, 4000), 20_000, 400)
+        # The small basin compiles both sides' kernels. Each of our runs starts with no cache.
+        for number, toml in enumerate([small, *[large] * REPEATS]):
+            ours, theirs = folder / f"ours{number}", folder / f"theirs{number}.gpkg"
+            times.append(
+                [
+                    harp("reaches", toml, "-o", ours),
+                    timed("-m", "benchmarks.analyst", toml.parent, theirs),
+                ]
+            )
+        (ours_s, ours_gb), (theirs_s, theirs_gb) = np.median(times[1:], axis=0)
+        print(f"harp reaches: {ours_s:.1f} s, {ours_gb:.2f} GB")
+        print(
+            f"the script: {theirs_s:.1f} s, {theirs_gb:.2f} GB; {theirs_s / ours_s:.1f} times ours"
+        )
+        compare(harp_gis.read_basin(ours / "reaches.gpkg").reaches, gpd.read_file(theirs))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""Time whole runs: start-up, a Snohomish-sized basin and its rerun, tenfold steps, a long river.
+
+python -m benchmarks.scale [start] [snohomish] [tenfold] [river]
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+import harp_gis
+from benchmarks.basins import CRS, write_basin
+from benchmarks.timing import harp, timed
+
+# Rows and columns of cells, reaches, and barriers: a basin, and the same with ten times of one.
+TENFOLD = {
+    "reaches": [((4000, 4000), 3_000, 300), ((4000, 4000), 30_000, 300)],
+    "cells": [((2000, 2000), 5_000, 300), ((6324, 6324), 5_000, 300)],
+    "barriers": [((3000, 3000), 12_000, 1_000), ((3000, 3000), 12_000, 10_000)],
+    "all three": [((2528, 2848), 5_000, 100), ((8000, 9000), 50_000, 1_000)],
+}
+IMPORTS = "import harp_gis.app.workflows, harp_gis.app.cli"
+
+
+def show(name: str, cost: tuple[float, float]) -> None:
+    print(f"{name}: {cost[0]:.2f} s, {cost[1]:.2f} GB", flush=True)
+
+
+def start(folder: Path) -> None:
+    os.environ["NUMBA_CACHE_DIR"] = str(folder / "kernels")
+    show("the first harp demo, which compiles", harp("demo", "-o", folder / "first"))
+    show("harp demo", sorted(harp("demo", "-o", folder / str(n)) for n in range(3))[1])
+    show("harp --help", sorted(harp("--help") for _ in range(5))[2])
+    show("baseline, Python importing typer", timed("-c", "import typer.rich_utils"))
+    del os.environ["NUMBA_CACHE_DIR"]
+
+
+def snohomish(folder: Path) -> None:
+    toml = write_basin(folder, *TENFOLD["all three"][1])
+    show("a Snohomish-sized basin", harp("run", toml, "-o", folder / "out"))
+    reaches = harp_gis.read_basin(folder / "out" / "reaches.gpkg").reaches
+    report_mb = (folder / "out" / "report.html").stat().st_size / 1e6
+    print(f"{len(reaches):,} reaches, {reaches.area_km2.max():,.0f} km², report {report_mb:.1f} MB")
+    gpd.read_file(folder / "barriers.gpkg").iloc[50:].to_file(folder / "barriers.gpkg")
+    show("again, less 50 barriers", harp("run", toml, "-o", folder / "out"))
+
+
+def tenfold(folder: Path) -> None:
+    """Start-up is taken off, as it would flatter the ratios."""
+    idle = np.array(timed("-c", IMPORTS))
+    for name, sizes in TENFOLD.items():
+        basins = [write_basin(folder / f"{name}{n}", *size) for n, size in enumerate(sizes)]
+        small, large = (np.array(harp("run", b, "-o", b.parent / "out")) - idle for b in basins)
+        seconds, memory = large / small
+        print(f"ten times the {name}: {seconds:.1f} times {small[0]:.1f} s, ", end="")
+        print(f"{memory:.1f} times {small[1]:.2f} GB", flush=True)
+
+
+def river(folder: Path) -> None:
+    """One line that doubles back every 100 km, with a barrier each 100 km."""
+    for count in (10_000, 100_000):
+        turn = np.arange(count // 250)
+        x, y = 450_000 + 99_500 * ((turn + 1) // 2 % 2), 5_200_000 + 500 * (turn // 2)
+        line = shapely.LineString([*zip(x, y, strict=True), (x[-1], y[-1] + 500)])
+        sites = shapely.line_interpolate_point(line, np.arange(50_000, line.length, 100_000))
+        gpd.GeoDataFrame(geometry=[line], crs=CRS).to_file(folder / "river.gpkg")
+        gpd.GeoDataFrame({"passage": 0.99}, range(len(sites)), geometry=sites, crs=CRS).to_file(
+            folder / "barriers.gpkg"
+        )
+        (toml := folder / "river.toml").write_text(
+            '[layers]\nstreams = "river.gpkg"\nbarriers = "barriers.gpkg"\n'
+            "[attributes]\nslope = 0.0002\nbankfull_width_m = 10\n"
+        )
+        cost = harp("run", toml, "-o", folder / str(count))
+        basin = harp_gis.read_basin(folder / str(count) / "reaches.gpkg")
+        below = basin.network.downstream(basin.reaches.reach_id.iloc[-1])
+        show(f"one river, {len(below) + 1:,} reaches from head to mouth", cost)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (start, snohomish, tenfold, river)}
+    for chosen in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[chosen](Path(scratch))

@@ -1,0 +1,30 @@
+"""Timing a Python command in a process of its own. For Linux."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+
+def timed(*words: object) -> tuple[float, float]:
+    """Seconds from start to exit, and peak memory in GB, of `python WORDS`."""
+    # A child starts with its parent's peak memory, so a small process stands between.
+    command = [sys.executable, __file__, *map(str, words)]
+    seconds, peak_gb = subprocess.check_output(command, text=True).split()
+    return float(seconds), float(peak_gb)
+
+
+def harp(*words: object) -> tuple[float, float]:
+    return timed("-m", "harp_gis", *words)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryFile("w+") as log:
+        start = time.perf_counter()
+        child = subprocess.Popen([sys.executable, *sys.argv[1:]], stdout=log, stderr=log)
+        _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            log.seek(0)
+            sys.exit(log.read())
+        print(time.perf_counter() - start, usage.ru_maxrss / 1e6)

@@ -1,0 +1,31 @@
+"""Running independent tasks here, or on an executor such as a Dask cluster's."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
+from itertools import starmap
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+MOST_WAITING = 256  # tasks handed over at once, which bounds the memory that they hold
+
+
+def spread(
+    executor: Executor | None, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
+) -> Iterator[Result]:
+    """`function(*task)` for each task, in order. The tasks are the same with or without workers,
+    and so are the results.
+
+    >>> list(spread(None, pow, [(2, 3), (3, 2)]))
+    [8, 9]
+    """
+    if executor is None:
+        yield from starmap(function, tasks)
+        return
+    waiting: deque[Future[Result]] = deque()
+    for task in tasks:
+        waiting.append(executor.submit(function, *task))
+        if len(waiting) >= MOST_WAITING:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
