@@ -9,8 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-import harp_gis
-import harp_model
 from harp_gis.layers.rasters import members_of
 
 MOST_HASHED_BYTES = 2e9
@@ -77,7 +75,7 @@ def files_digest(paths: Iterable[Path]) -> str:
 @cache
 def software_digest() -> str:
     """Of our code and presets, and the versions of the libraries that compute."""
-    folders = (Path(package.__file__ or "").parent for package in (harp_gis, harp_model))
+    folders = (Path(__file__).parents[1] / package for package in ("harp_gis", "harp_model"))
     kinds = (".py", ".toml", ".html", ".js", ".css")
     files = sorted(f for folder in folders for f in folder.rglob("*") if f.suffix in kinds)
     texts = (f.read_text("utf-8") for f in files if not {"_sample_data", "_data"} & set(f.parts))

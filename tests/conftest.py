@@ -1,5 +1,6 @@
 import os
 import pickle
+import sys
 from pathlib import Path
 
 import pytest
@@ -52,3 +53,17 @@ def sample_diagnosis(sample):
     import harp_model
 
     return harp_model.diagnose(sample)
+
+
+@pytest.fixture
+def harp(monkeypatch, capsys):
+    """Run the command, and return its exit status, output and errors."""
+    from harp_gis.app.cli import main
+
+    def call(*words):
+        monkeypatch.setattr(sys, "argv", ["harp", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return call

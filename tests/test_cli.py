@@ -7,21 +7,7 @@ import pytest
 import shapely
 
 import harp_gis
-from harp_gis.app.cli import main
 from tests.conftest import ROOT
-
-
-@pytest.fixture
-def harp(monkeypatch, capsys):
-    """Run the command, and return its exit status, output and errors."""
-
-    def call(*words):
-        monkeypatch.setattr(sys, "argv", ["harp", *map(str, words)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return call
 
 
 def test_demo_then_diagnose_agree(harp, tmp_path):

@@ -9,6 +9,7 @@ import harp_model
 from benchmarks.tables import synthetic_basin
 from harp_model.plans import Plan
 from harp_model.scenarios import scenario_sums, to_stages
+from harp_model.simulation import cases
 from harp_model.simulation import run as running
 from harp_model.simulation.habitat import TemperatureTable
 from harp_model.study import in_climate, open_study
@@ -129,7 +130,7 @@ def test_the_seed_fixes_the_years_for_every_scenario_and_batch_size(monkeypatch)
     assert np.corrcoef(current.ravel(), wood.ravel())[0, 1] > 0.95
     assert series(replicates=3)[0] == approx(current[:, :3], rel=1e-12)
     assert series(seed=4)[0] != approx(current, rel=0.01)
-    monkeypatch.setattr(running, "BATCH_CELLS", 500)
+    monkeypatch.setattr(cases, "BATCH_CELLS", 500)
     assert series()[0] == approx(current, rel=1e-12)
 
 
