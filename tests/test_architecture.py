@@ -1,7 +1,13 @@
 import ast
+import inspect
+import re
 import subprocess
 import sys
 
+import pytest
+
+import harp_gis
+import harp_model
 from tests.conftest import ROOT
 
 GIS = {
@@ -73,3 +79,21 @@ def test_help_loads_no_heavy_package():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not set(loaded.stdout.split()) & {"numpy", "pandas", "numba", "geopandas"}
+
+
+@pytest.mark.parametrize("package", [harp_gis, harp_model])
+def test_the_manual_lists_the_public_api_with_its_arguments(package):
+    manual = (ROOT / "docs" / "api.md").read_text("utf-8")
+    section = manual.split(f"## `{package.__name__}`")[1].split("\n##")[0]
+    for name in set(package.__all__) - {"InputError"}:
+        assert re.search(f"`{name}[`(]", section), name
+    for name, listed in re.findall(r"^\| `(\w+)\((.*?)\)`", section, re.MULTILINE):
+        words = [word for word in listed.split(", ") if word not in ("", "*", "...")]
+        real = list(inspect.signature(getattr(package, name)).parameters)
+        assert set(words) <= set(real) if "..." in listed else words == real, name
+
+
+def test_only_one_module_imports_dask():
+    sources = [*(ROOT / "harp_gis").rglob("*.py"), *(ROOT / "harp_model").rglob("*.py")]
+    using = [path.name for path in sources if {"dask", "distributed"} & set(imports(path))]
+    assert using == ["cluster.py"]

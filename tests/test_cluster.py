@@ -43,7 +43,7 @@ def uneven(x, y):
 
 
 def creek(folder, width_m):
-    fixed = {"bankfull_width_m": width_m}
+    fixed = {"bankfull_width_m": 12, "wetted_width_m": width_m}
     return valley(folder).write(attributes=fixed, populations=["coho"])
 
 

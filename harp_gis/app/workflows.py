@@ -9,10 +9,10 @@ from pathlib import Path
 import pandas as pd
 
 import harp_gis
-from harp_gis import cache
 from harp_gis.app.outputs import output_folder
 from harp_gis.app.pages.report import write_report
 from harp_gis.basin import input_files, read_config
+from harp_gis.cache import FOLDER
 from harp_gis.geopackage import Basin, read_basin
 from harp_gis.pipeline import Progress, build_reaches
 from harp_model.diagnostics import diagnose
@@ -64,7 +64,7 @@ def run(
     choose_populations(parameters, populations or config.populations)
     with output_folder(out, input_files(basin_toml)) as scratch:
         basin = build_reaches(
-            basin_toml, cache=Path(out) / cache.FOLDER, executor=executor, progress=progress
+            basin_toml, cache=Path(out) / FOLDER, executor=executor, progress=progress
         )
         rows = basin.provenance
         for name, value in chosen.items():
