@@ -126,9 +126,8 @@ def _with_coho_sar(coho: Coho, sar: float) -> tuple[AnyPopulation, dict[str, flo
         return_rates(coho.smolt.model_copy(update={"early_marine_survival": 1}), coho).sum()
     )
     survival = min(sar / from_ocean, 1.0)
-    return _changed(coho, {"smolt": {"early_marine_survival": survival}}), {
-        "sar": survival * from_ocean
-    }
+    fitted = _changed(coho, {"smolt": {"early_marine_survival": survival}})
+    return fitted, {"sar": survival * from_ocean}
 
 
 def _search(

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from harp_model.arrays import Floats
 from harp_model.errors import InputError, listing, suggestion
-
-Floats = NDArray[np.float64]
 
 BLANKS = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "<null>", "<na>")
 NO_DATA = (-9999.0, -9998.0)
@@ -29,7 +28,7 @@ def folded(field: object) -> str:
 
 def find_column(table: pd.DataFrame, names: Iterable[str]) -> str | None:
     """The first of `names` in the table, in any case, whole or cut to a shapefile's ten letters."""
-    fields = {folded(column): column for column in reversed(table.columns)}
+    fields = {folded(column): column for column in reversed(table.columns.tolist())}
     for name in names:
         if name in table.columns:
             return name
@@ -59,6 +58,8 @@ def refuse_cells(table: pd.DataFrame, column: str, bad: NDArray[np.bool_], fix: 
 
 def labels(values: pd.Series) -> pd.Series:
     """Cells as trimmed text, with plain spaces, 7.0 as '7' and nulls as ''."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
+        return values.astype(str)
     text = values.astype(object).where(values.notna(), "").astype(str).str.strip()
     text = text.str.replace("[ ]*[\t\r\n\xa0\u202f]+[ ]*", " ", regex=True)
     if pd.api.types.is_numeric_dtype(values) or values.dtype == object:

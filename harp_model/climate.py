@@ -76,10 +76,8 @@ def read_climate(
     era, notes = rules.eras[name], []
     warming_c = []
     for measure in ("7dadm", "june"):
-        column, usual_c = (
-            f"warming_{measure}_{name.lower()}_c",
-            getattr(era, f"warming_{measure}_c"),
-        )
+        column = f"warming_{measure}_{name.lower()}_c"
+        usual_c = getattr(era, f"warming_{measure}_c")
         field = find_column(table, [column])
         is_own = field is not None and len(field) == len(column)  # a cut name has lost its era
         own_c = read_column(table, str(field), column) if is_own else np.full(len(table), np.nan)
@@ -97,14 +95,12 @@ def read_climate(
     group = np.zeros(len(reaches.subbasins), dtype=np.int64)
     if np.ptp(changes, axis=0).any():
         group = _low_flow_groups(reaches, rules, notes)
-    return Climate(
-        name, rules, era.flood_change, changes[group], (warming_c[0], warming_c[1])
-    ), notes
+    climate = Climate(name, rules, era.flood_change, changes[group], (warming_c[0], warming_c[1]))
+    return climate, notes
 
 
 def _low_flow_groups(reaches: Reaches, rules: ClimateParameters, notes: list[str]) -> np.ndarray:
-    """Each subbasin's own `low_flow_group`, else by the mean height of the land that
-    drains to it."""
+    """Each subbasin's own `low_flow_group`, else one by the mean height of its drainage."""
     subbasins = reaches.subbasins
     for wrong in set(subbasins.low_flow_group) - {*GROUPS, ""}:
         raise InputError(f"'{wrong}' is not a low_flow_group. {suggestion(wrong, GROUPS)}")

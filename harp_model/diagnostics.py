@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from harp_model.arrays import ratio
 from harp_model.habitat.areas import Intensity
 from harp_model.habitat.passage import Access
-from harp_model.habitat.stages import ratio
 from harp_model.habitat.terms import Stock, Terms, reach_terms, with_access
 from harp_model.lifecycle.equilibrium import equilibrium
 from harp_model.parameters.load import ParameterSource
@@ -21,7 +21,7 @@ from harp_model.scenarios import (
     subbasin_sums,
     to_stages,
 )
-from harp_model.study import BasinLike, Names, Study, Table, in_climate, open_study
+from harp_model.study import BasinLike, Names, Study, Table, open_in_climate
 
 # For each subbasin, the reaches that gain access when it alone loses its barriers, and how much.
 Opened = dict[int, tuple[np.ndarray, Access]]
@@ -47,8 +47,7 @@ def diagnose(
     `load_parameters` takes. An action whose inputs are missing is not assessed: its spawners are
     null, and its note says what it needs. `climate` names an era, such as "2080s".
     """
-    study = open_study(reaches, subbasins, parameters, populations)
-    return diagnose_study(in_climate(study, climate))
+    return diagnose_study(open_in_climate(reaches, subbasins, parameters, populations, climate))
 
 
 def diagnose_study(study: Study) -> Diagnosis:

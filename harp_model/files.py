@@ -7,6 +7,8 @@ import tempfile
 import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -41,9 +43,14 @@ def require_file(path: PathLike) -> Path:
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
-    """Parse a TOML file."""
+    """Parse a TOML file. It is read every time, so an edit is never missed."""
     path = require_file(path)
-    return parse_toml(decode(read_bytes(path), path), path)
+    return deepcopy(_parsed(read_bytes(path), path))
+
+
+@lru_cache(maxsize=32)
+def _parsed(content: bytes, path: Path) -> dict[str, Any]:
+    return parse_toml(decode(content, path), path)
 
 
 def locate(written: str, source: Path) -> Path:

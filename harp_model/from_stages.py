@@ -36,8 +36,8 @@ def run_lifecycle(
     if not isinstance(stages, pd.DataFrame) and Path(stages).is_dir():
         if subbasins is None:
             raise InputError(f"{stages}: NOAA's files need their subbasin table. Give --subbasins.")
-        basin = read_subbasins(as_table(subbasins))
-        runs = _from_folder(Path(stages), loaded, populations, basin)
+        places = read_subbasins(as_table(subbasins))
+        runs = _from_folder(Path(stages), loaded, populations, places)
     else:
         table = as_table(stages)
         if table.empty:
@@ -45,9 +45,9 @@ def run_lifecycle(
         ids = labels(table[require_column(table, "subbasin")])
         alone = pd.DataFrame({"subbasin": ids[ids != ""].unique()})
         alone.attrs["origin"] = origin_of(table)
-        basin = read_subbasins(alone if subbasins is None else as_table(subbasins))
-        runs = _from_table(table, loaded, populations, basin)
-    assumptions += movement_assumptions(basin, [loaded.populations[name] for name in runs])
+        places = read_subbasins(alone if subbasins is None else as_table(subbasins))
+        runs = _from_table(table, loaded, populations, places)
+    assumptions += movement_assumptions(places, [loaded.populations[name] for name in runs])
 
     tables = {}
     for name, (scenarios, values) in runs.items():
@@ -57,18 +57,18 @@ def run_lifecycle(
             assumptions.append(
                 f"The fecundity of {name} is the stage table's, not the parameters'."
             )
-        assumptions += _empty_mainstem(name, values, basin)
+        assumptions += _empty_mainstem(name, values, places)
         tables[name] = result_tables(
-            scenarios, equilibrium(values, population, basin), values, population, basin
+            scenarios, equilibrium(values, population, places), values, population, places
         )
     return gather(tables, assumptions)
 
 
-def _empty_mainstem(name: str, stages: Stages, basin: Subbasins) -> list[str]:
+def _empty_mainstem(name: str, stages: Stages, places: Subbasins) -> list[str]:
     """A mainstem subbasin left out of the stage files lowers the runs of those above it."""
     habitat = sum(c for stage, c in stages.capacity.items() if stage != "estuary")
-    entered = (stages.capacity["eggs"] * basin.tributary) @ basin.to_mainstem > 0
-    empty = basin.ids[(entered & (habitat == 0)).any(axis=0)]
+    entered = (stages.capacity["eggs"] * places.tributary) @ places.to_mainstem > 0
+    empty = places.ids[(entered & (habitat == 0)).any(axis=0)]
     if not len(empty):
         return []
     return [
@@ -78,7 +78,7 @@ def _empty_mainstem(name: str, stages: Stages, basin: Subbasins) -> list[str]:
 
 
 def _from_folder(
-    folder: Path, parameters: Parameters, populations: Names, basin: Subbasins
+    folder: Path, parameters: Parameters, populations: Names, places: Subbasins
 ) -> Scenarios:
     named = folder.resolve().name if folder.resolve().name in parameters.populations else None
     chosen = choose_populations(parameters, populations or named)
@@ -87,11 +87,11 @@ def _from_folder(
             f"{folder} holds the files of one population{f', {named}' if named else ''}. "
             f"Choose it with --population from: {listing(parameters.populations)}."
         )
-    return {chosen[0]: read_noaa_folder(folder, parameters.populations[chosen[0]], basin)}
+    return {chosen[0]: read_noaa_folder(folder, parameters.populations[chosen[0]], places)}
 
 
 def _from_table(
-    table: pd.DataFrame, parameters: Parameters, populations: Names, basin: Subbasins
+    table: pd.DataFrame, parameters: Parameters, populations: Names, places: Subbasins
 ) -> Scenarios:
     names = labels(table[require_column(table, "population")])
     runs = {}
@@ -101,5 +101,5 @@ def _from_table(
                 f"{origin_of(table)} has no rows for {name}, only for {listing(names.unique())}. "
                 "Check --population and --parameters."
             )
-        runs[name] = read_stage_table(table[names == name], parameters.populations[name], basin)
+        runs[name] = read_stage_table(table[names == name], parameters.populations[name], places)
     return runs

@@ -20,7 +20,7 @@ _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|mean|average)\b.{0,20}|.* tota
 _USGS_FORMAT = re.compile(r"\d+[sdn]")
 
 
-def as_table(rows: Rows, path: Path) -> pd.DataFrame:
+def table_from_rows(rows: Rows, path: Path) -> pd.DataFrame:
     """The rows below the header, under its names. `attrs["title"]` is the text above it."""
     if not rows:
         raise InputError(f"{path} is empty. Give it a header row and rows of data.")

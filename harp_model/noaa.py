@@ -48,9 +48,7 @@ USES = ("spawning", "rearing")
 
 
 def from_noaa_flowlines(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The table with our columns added for NOAA's, and what that assumed. Ours are left as they
-    are.
-    """
+    """The table with the columns of ours that it lacks added from NOAA's, and what that assumed."""
     if find_column(table, SIGNS) is None:
         return table, []
     added, used = {}, []

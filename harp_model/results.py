@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from harp_model.arrays import ratio
 from harp_model.display import diagnostics_grid, result_html
 from harp_model.files import PathLike, staged
-from harp_model.habitat.stages import ratio
 from harp_model.lifecycle.equilibrium import Equilibrium
 from harp_model.lifecycle.stages import Stages
 from harp_model.lifecycle.summary import summarise

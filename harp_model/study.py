@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from harp_model.cells import find_column, labels
-from harp_model.climate import Climate, read_climate, today
+from harp_model.climate import TODAY, Climate, read_climate, today
 from harp_model.columns import range_columns
 from harp_model.errors import InputError, listing, suggestion
-from harp_model.habitat.reaches import Reaches, prepare, scoped
+from harp_model.habitat.prepare import prepare
+from harp_model.habitat.reaches import Reaches, scoped
 from harp_model.habitat.terms import Stock
 from harp_model.noaa import from_noaa_flowlines
 from harp_model.parameters.load import SPECIES, ParameterSource, choose_populations, load_parameters
@@ -143,6 +144,21 @@ def in_climate(study: Study, era: str | None) -> Study:
     climate, notes = read_climate(era, study.parameters, study.reaches, study.table)
     stocks = [replace(stock, warming_c=climate.warming_c) for stock in study.stocks]
     return replace(study, climate=climate, stocks=stocks, assumptions=study.assumptions + notes)
+
+
+def open_in_climate(
+    source: BasinLike | Table,
+    subbasins: Table | None,
+    parameters: ParameterSource,
+    populations: Names,
+    era: str | None,
+) -> Study:
+    """The study for results that are all of one era. Unless that is today's, they say which."""
+    study = in_climate(open_study(source, subbasins, parameters, populations), era)
+    if era in (None, TODAY):
+        return study
+    note = f"These results are for the climate era {era}. Gains are over no action in that era."
+    return replace(study, assumptions=[note, *study.assumptions])
 
 
 def movement_assumptions(subbasins: Subbasins, populations: list[AnyPopulation]) -> list[str]:

@@ -117,8 +117,11 @@ def _evenly(places: np.ndarray) -> np.ndarray:
 
 
 def read_subbasins(table: pd.DataFrame) -> Subbasins:
-    """Check a table with `subbasin` and, optionally, `name`, `region`, `area_km2`, `mainstem` and
-    `downstream_subbasin`."""
+    """Check a table of subbasins.
+
+    It has `subbasin`, and may have `name`, `region`, `area_km2`, `mainstem`,
+    `downstream_subbasin` and `low_flow_group`.
+    """
     table = from_noaa_subbasins(table)
     key = require_column(table, "subbasin")
     if table.empty:
@@ -130,12 +133,12 @@ def read_subbasins(table: pd.DataFrame) -> Subbasins:
 
     def text(name: str) -> pd.Series:
         column = find_column(table, [name])
-        return labels(table[column] if column else pd.Series("", index=table.index))
+        return labels(table[column]) if column else pd.Series("", index=table.index)
 
     area, mainstem = find_column(table, ["area_km2"]), find_column(table, ["mainstem"])
     if area:
         refuse_cells(table, area, numbers(table, area) < 0, "an area cannot be negative.")
-    below = text("downstream_subbasin")
+    name, below = text("name"), text("downstream_subbasin")
     down = pd.Index(ids).get_indexer(below)
     unknown = (down < 0) & ~below.str.lower().isin(BLANKS).to_numpy()
     if unknown.any():
@@ -143,7 +146,7 @@ def read_subbasins(table: pd.DataFrame) -> Subbasins:
         refuse_cells(table, require_column(table, "downstream_subbasin"), unknown, fix)
     subbasins = Subbasins(
         ids=pd.Index(ids.to_numpy(object)),
-        name=text("name").where(text("name") != "", ids).to_numpy(object),
+        name=name.where(name != "", ids).to_numpy(object),
         region=text("region").to_numpy(object),
         area_km2=numbers(table, area) if area else np.full(len(ids), np.nan),
         mainstem=flags(table, mainstem) == 1 if mainstem else np.zeros(len(ids), dtype=bool),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from harp_model.decimals import with_decimal_points
 from harp_model.files import PathLike, require_file
-from harp_model.layout import as_table, refuse_totals
+from harp_model.layout import refuse_totals, table_from_rows
 from harp_model.sheets import read_rows
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
@@ -25,7 +25,7 @@ def read_table(path: PathLike) -> pd.DataFrame:
     """
     path = require_file(path)
     rows, delimiter = read_rows(path)
-    table = as_table(rows, path)
+    table = table_from_rows(rows, path)
     table.attrs["origin"] = str(path)
     table = with_decimal_points(table, delimiter)
     refuse_totals(table, path)

@@ -246,3 +246,14 @@ def test_valid_toml_keeps_its_meaning(saved):
 def test_curly_quotes_are_named_as_the_cause(saved):
     with pytest.raises(InputError, match=r"line 1.*straight quotes"):
         read_toml(saved("name = “Elk”\n", name="a.toml"))
+
+
+def test_toml_is_never_served_stale_or_shared(tmp_path):
+    path = tmp_path / "a.toml"
+    path.write_text("[a]\nb = [1]")
+    before = path.stat()
+    read_toml(path)["a"]["b"].append(9)
+    assert read_toml(path) == {"a": {"b": [1]}}
+    path.write_text("[a]\nb = [2]")
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert read_toml(path) == {"a": {"b": [2]}}

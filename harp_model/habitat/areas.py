@@ -40,6 +40,18 @@ def _toward(change: Change[float], intensity: Values) -> np.ndarray:
     return toward(change.current, change.historical, intensity)
 
 
+def dammable_m(reaches: Reaches) -> np.ndarray:
+    """Length of stream that can hold beaver ponds. Large rivers have none (P1 §3.4)."""
+    return reaches["stream_m"] * ~reaches["large"] * reaches["beaver_suitable"]
+
+
+def lost_floodplain_m2(reaches: Reaches, habitat: Habitat) -> np.ndarray:
+    """Historical less present area of side channels, marshes, ponds and lakes."""
+    side_m = reaches["side_channel_length_hist_m"] - reaches["side_channel_length_m"]
+    waters_m2 = sum(reaches[f"{w}_area_hist_m2"] - reaches[f"{w}_area_m2"] for w in WATERS)
+    return waters_m2 + side_m * habitat.floodplain.side_channel_width_m
+
+
 def _free_flowing_m(reaches: Reaches, habitat: Habitat, actions: Intensity) -> np.ndarray:
     """Length of small stream that beaver ponds do not flood (P1 §3.4)."""
     flooded = reaches["beaver_suitable"] * _toward(habitat.beaver.flooded_share, actions.beaver)
@@ -80,13 +92,13 @@ def rearing_areas_m2(
         * stays_pool
         * _toward(floodplain.side_channel_pool_share, actions.side_channel_wood)
     )
-    dammed_m = reaches["stream_m"] * ~reaches["large"] * reaches["beaver_suitable"]
+    pond_m2_per_m = _toward(habitat.beaver.pond_area_m2_per_m, actions.beaver)
     return {
         "pool": pool_m2,
         "riffle": stream_m2 - pool_m2,
         "side_channel_pool": side_pool_m2,
         "side_channel_riffle": side_m2 - side_pool_m2,
-        "beaver_pond": dammed_m * _toward(habitat.beaver.pond_area_m2_per_m, actions.beaver),
+        "beaver_pond": dammable_m(reaches) * pond_m2_per_m,
         **_river_areas_m2(reaches, habitat, actions, width_m),
         **{
             water: toward(

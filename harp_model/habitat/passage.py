@@ -32,8 +32,10 @@ class Barriers:
 
     @cached_property
     def patches(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The nodes with barriers, the barrier below each of those, and the one at or below every
-        node. -1 is none."""
+        """The nodes with barriers, the barrier below each, and the one at or below every node.
+
+        -1 is none.
+        """
         node = np.flatnonzero(self.rating < 1)
         number = np.full(len(self.rating) + 1, -1)
         number[node] = np.arange(len(node))

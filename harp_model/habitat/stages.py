@@ -2,16 +2,11 @@
 
 import numpy as np
 
+from harp_model.arrays import ratio
 from harp_model.habitat.areas import toward
 from harp_model.habitat.terms import Terms
 from harp_model.lifecycle.stages import Stages
 from harp_model.parameters.schema import AnyPopulation, Chinook, Coho
-
-
-def ratio(part: np.ndarray, whole: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
-    """part / whole, or `otherwise` where the whole is 0."""
-    shape = np.broadcast(part, whole).shape
-    return np.divide(part, whole, out=np.full(shape, otherwise), where=whole > 0)
 
 
 def stages_from_sums(sums: Terms, population: AnyPopulation, fry_capacity: np.ndarray) -> Stages:
@@ -75,7 +70,6 @@ def subyearling_survival(
     else:
         weeks = chinook.rearing_weeks
         first_week = survival ** (1 / weeks)
-        overall = first_week * toward(first_week, in_june ** (1 / weeks), chinook.june_share) ** (
-            weeks - 1
-        )
+        later_week = toward(first_week, in_june ** (1 / weeks), chinook.june_share)
+        overall = first_week * later_week ** (weeks - 1)
     return {"colonization": first_week, "subyearling": overall}

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from harp_model.columns import EDGES, WATERS
+from harp_model.columns import EDGES
 from harp_model.habitat.areas import (
     Intensity,
     Values,
     cooling_c,
+    dammable_m,
+    lost_floodplain_m2,
     rearing_areas_m2,
     spawning_area_m2,
     toward,
@@ -25,6 +27,7 @@ from harp_model.parameters.curves import Curve
 from harp_model.parameters.schema import AnyPopulation, Chinook, Habitat, PeakFlow, Rearing
 
 Terms = dict[str, np.ndarray]
+Group = tuple[tuple[str, ...], Values, Values]  # habitat types, a density multiplier, a survival
 
 STREAM = ("pool", "riffle")
 SIDE_CHANNEL = ("side_channel_pool", "side_channel_riffle")
@@ -44,8 +47,10 @@ class Stock:
 
     @cached_property
     def wood_multiplier(self) -> dict[str, np.ndarray]:
-        """By stage, the mean of the bank and bar multipliers in each reach's subbasin, weighted
-        by the length of large-river edge (P1 §3.3.2)."""
+        """By stage, the mean of the bank and bar multipliers in each reach's subbasin.
+
+        It is weighted by the length of large-river edge (P1 §3.3.2).
+        """
         reaches, used = self.reaches, (self.rearing > 0) & self.reaches["large"]
         bank_m, bar_m = (
             reaches.total(
@@ -55,17 +60,12 @@ class Stock:
         )
         bar_m = bar_m * self.habitat.large_river.bar_weight
         edge_m = np.maximum(bank_m + bar_m, 1e-12)
-        return {
-            name: 1
-            + (
-                (
-                    bank_m * (stage.wood_multiplier.bank - 1)
-                    + bar_m * (stage.wood_multiplier.bar - 1)
-                )
-                / edge_m
-            )[reaches.subbasin]
-            for name, stage in self.population.rearing.items()
-        }
+        multipliers = {}
+        for name, stage in self.population.rearing.items():
+            wood = stage.wood_multiplier
+            gain = (bank_m * (wood.bank - 1) + bar_m * (wood.bar - 1)) / edge_m
+            multipliers[name] = 1 + gain[reaches.subbasin]
+        return multipliers
 
 
 def reach_terms(stock: Stock, actions: Intensity) -> Terms:
@@ -77,8 +77,7 @@ def reach_terms(stock: Stock, actions: Intensity) -> Terms:
 def temperatures_c(
     stock: Stock, actions: Intensity, warmer_c: Values = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each reach's 7-DADM and June temperature, in a summer whose 7-DADM is `warmer_c`
-    above usual."""
+    """Each reach's 7-DADM and June temperature, when the 7-DADM is `warmer_c` above usual."""
     reaches, habitat = stock.reaches, stock.habitat
     change_c = warmer_c - cooling_c(reaches, habitat, actions)
     summer_c = reaches["temp_7dadm_c"] + stock.warming_c[0] + change_c
@@ -105,8 +104,7 @@ def cool_terms(stock: Stock, actions: Intensity) -> Terms:
 def warm_terms(
     cool: Terms, population: AnyPopulation, summer_c: np.ndarray, june_c: np.ndarray
 ) -> Terms:
-    """The terms that temperature changes. Warm water lowers density and survival alike
-    (P1 §3.6)."""
+    """The terms that temperature changes. Warmth lowers density and survival alike (P1 §3.6)."""
     terms = {}
     warmth = _multiplier(population.temperature_curve, summer_c)
     for name in population.rearing:
@@ -151,8 +149,10 @@ def _multiplier(curve: Curve, temperature_c: np.ndarray) -> np.ndarray:
 
 
 def _spawning_terms(stock: Stock, actions: Intensity) -> Terms:
-    """Egg capacity = gravel area / redd area · fecundity (P1 §2.3.1). It weights prespawn and
-    incubation survival (§3.2.2)."""
+    """Egg capacity = gravel area / redd area · fecundity (P1 §2.3.1).
+
+    It weights prespawn and incubation survival (§3.2.2).
+    """
     reaches, population = stock.reaches, stock.population
     gravel_m2 = stock.spawning * spawning_area_m2(reaches, stock.habitat, actions)
     eggs = gravel_m2 / population.redd_area_m2 * population.fecundity
@@ -185,9 +185,7 @@ def _rearing_terms(
     mid_channel = (
         river if survival.mid_channel is None else np.minimum(survival.mid_channel * river_wood, 1)
     )
-    flowing: list[
-        tuple[tuple[str, ...], Values, Values]
-    ] = [  # habitat types, a multiplier of their density, and their survival
+    flowing: list[Group] = [
         (STREAM, stream_wood, toward(survival.stream, survival.stream_with_wood, actions.wood)),
         (
             SIDE_CHANNEL,
@@ -197,7 +195,7 @@ def _rearing_terms(
         (EDGES, river_wood, river),
         (("mid_channel",), river_wood, mid_channel),
     ]
-    still: list[tuple[tuple[str, ...], Values, Values]] = [
+    still: list[Group] = [
         (("backwater",), river_wood, river),
         (("beaver_pond", "small_pond", "large_pond", "marsh"), 1.0, survival.pond),
         (("lake",), 1.0, survival.lake),
@@ -219,12 +217,10 @@ def _movement_terms(stock: Stock, actions: Intensity) -> Terms:
     if stock.population.species != "coho":
         return {}
     reaches = stock.reaches
-    side_m = reaches["side_channel_length_hist_m"] - reaches["side_channel_length_m"]
-    lost_m2 = sum(reaches[f"{w}_area_hist_m2"] - reaches[f"{w}_area_m2"] for w in WATERS)
     room = {
         "wood": reaches["stream_m"],
-        "beaver": reaches["stream_m"] * reaches["beaver_suitable"] * ~reaches["large"],
-        "floodplain": lost_m2 + side_m * stock.habitat.floodplain.side_channel_width_m,
+        "beaver": dammable_m(reaches),
+        "floodplain": lost_floodplain_m2(reaches, stock.habitat),
     }
     terms = {}
     for action, amount in room.items():

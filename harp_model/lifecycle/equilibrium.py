@@ -29,10 +29,10 @@ class Equilibrium:
 
 
 def generation(
-    spawners: np.ndarray, stages: Stages, population: AnyPopulation, basin: Subbasins
+    spawners: np.ndarray, stages: Stages, population: AnyPopulation, subbasins: Subbasins
 ) -> Fish:
     """Follow the offspring of `spawners` until they spawn in turn."""
-    fish = freshwater(lay_eggs(spawners, stages, population), stages, population, basin)
+    fish = freshwater(lay_eggs(spawners, stages, population), stages, population, subbasins)
     first_time = np.sum(
         [
             fish[stage] * return_rates(m, population).sum()
@@ -52,7 +52,7 @@ def generation(
 def equilibrium(
     stages: Stages,
     population: AnyPopulation,
-    basin: Subbasins,
+    subbasins: Subbasins,
     guess: np.ndarray | None = None,
     tolerance: float = TOLERANCE,
 ) -> Equilibrium:
@@ -65,7 +65,7 @@ def equilibrium(
     its direction holds. Crowded Chinook fry leave, and may do better for it; the aim can then
     circle for ever, so such a subbasin falls back on plain generations.
     """
-    pn = generation(np.full(stages.shape, FEW), stages, population, basin)["spawners"] / FEW
+    pn = generation(np.full(stages.shape, FEW), stages, population, subbasins)["spawners"] / FEW
     spawners = np.where(pn > 1, np.minimum(stages.capacity["eggs"] / population.fecundity, 1e3), 0)
     if guess is not None:
         spawners = np.where((pn > 1) & (guess > 0), guess, spawners)
@@ -74,7 +74,7 @@ def equilibrium(
     running, gains_by_crowding = stages, np.zeros(stages.shape, dtype=bool)
     for count in range(MAX_GENERATIONS):
         now, low_density = spawners[active], pn[active]
-        offspring = generation(now, running, population, basin)["spawners"]
+        offspring = generation(now, running, population, subbasins)["spawners"]
         with np.errstate(divide="ignore", invalid="ignore"):
             crowding = now / offspring - 1 / low_density
             aimed = crowding > 0
@@ -104,9 +104,9 @@ def equilibrium(
 
 
 def steady_generation(
-    stages: Stages, population: AnyPopulation, basin: Subbasins
+    stages: Stages, population: AnyPopulation, subbasins: Subbasins
 ) -> tuple[Fish, bool]:
     """A generation at equilibrium, or at low density if there is none; and whether there is one."""
-    spawners = equilibrium(stages, population, basin).spawners
+    spawners = equilibrium(stages, population, subbasins).spawners
     viable = bool(spawners.any())
-    return generation(spawners if viable else spawners + FEW, stages, population, basin), viable
+    return generation(spawners if viable else spawners + FEW, stages, population, subbasins), viable

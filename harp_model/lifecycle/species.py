@@ -18,22 +18,22 @@ from harp_model.parameters.schema import (
 from harp_model.subbasins import Subbasins
 
 
-def coho(eggs: np.ndarray, stages: Stages, coho: Coho, basin: Subbasins) -> Fish:
+def coho(eggs: np.ndarray, stages: Stages, coho: Coho, subbasins: Subbasins) -> Fish:
     """P1 Figure 2-7."""
     emergent_fry = eggs * stages.productivity["incubation"]
     fry = emergent_fry * coho.colonization_survival
-    natal, spring_movers = split(fry, coho.fry_movement * basin.tributary)
+    natal, spring_movers = split(fry, coho.fry_movement * subbasins.tributary)
 
-    natal, spring_movers = stages.rear("summer", natal, (spring_movers, basin.to_adjoining))
+    natal, spring_movers = stages.rear("summer", natal, (spring_movers, subbasins.to_adjoining))
     parr = natal + spring_movers
 
-    natal, fall_movers = split(natal, stages.productivity["parr_movement"] * basin.tributary)
-    away = (spring_movers, basin.to_adjoining), (fall_movers, basin.to_mainstem)
+    natal, fall_movers = split(natal, stages.productivity["parr_movement"] * subbasins.tributary)
+    away = (spring_movers, subbasins.to_adjoining), (fall_movers, subbasins.to_mainstem)
     smolts = np.sum(stages.rear("winter", natal, *away), axis=0)
     return {"emergent_fry": emergent_fry, "fry": fry, "parr": parr, "smolts": smolts}
 
 
-def chinook(eggs: np.ndarray, stages: Stages, chinook: Chinook, basin: Subbasins) -> Fish:
+def chinook(eggs: np.ndarray, stages: Stages, chinook: Chinook, subbasins: Subbasins) -> Fish:
     """P1 Figures 2-8 and 2-9, and Appendix B."""
     emergent_fry = eggs * stages.productivity["incubation"]
 
@@ -43,7 +43,7 @@ def chinook(eggs: np.ndarray, stages: Stages, chinook: Chinook, basin: Subbasins
     fry_migrants = (emergent_fry * week_one - fry) * chinook.fry_migrant_survival
 
     # The other weeks, spread over the natal subbasin and the mainstem below it.
-    where = basin.spread if chinook.mainstem_fry_move else basin.spread_from_tributaries
+    where = subbasins.spread if chinook.mainstem_fry_move else subbasins.spread_from_tributaries
     later_weeks = np.minimum(stages.productivity["subyearling"] / np.maximum(week_one, 1e-100), 1)
     reared = beverton_holt_survival(
         fry @ where, later_weeks, capacity, stages.stocked.get("subyearling", 0)
@@ -64,15 +64,15 @@ def chinook(eggs: np.ndarray, stages: Stages, chinook: Chinook, basin: Subbasins
     return fish
 
 
-def steelhead(eggs: np.ndarray, stages: Stages, steelhead: Steelhead, basin: Subbasins) -> Fish:
+def steelhead(eggs: np.ndarray, stages: Stages, steelhead: Steelhead, subbasins: Subbasins) -> Fish:
     """P1 Figure 2-10. Year classes do not compete, and the third year is like the second."""
 
     def rear(stage: str, groups: np.ndarray) -> np.ndarray:  # natal and mainstem, stacked
-        return np.array(stages.rear(stage, groups[0], (groups[1], basin.to_adjoining)))
+        return np.array(stages.rear(stage, groups[0], (groups[1], subbasins.to_adjoining)))
 
     def move(groups: np.ndarray, rule: MovementByArea) -> np.ndarray:
-        share = np.take(rule.share, np.digitize(basin.area_km2, rule.area_km2)) * basin.tributary
-        natal, movers = split(groups[0], share)
+        share = np.take(rule.share, np.digitize(subbasins.area_km2, rule.area_km2))
+        natal, movers = split(groups[0], share * subbasins.tributary)
         return np.array([natal, groups[1] + movers])
 
     fry = eggs * stages.productivity["incubation"]
@@ -91,14 +91,14 @@ def steelhead(eggs: np.ndarray, stages: Stages, steelhead: Steelhead, basin: Sub
 
 
 def freshwater(
-    eggs: np.ndarray, stages: Stages, population: AnyPopulation, basin: Subbasins
+    eggs: np.ndarray, stages: Stages, population: AnyPopulation, subbasins: Subbasins
 ) -> Fish:
     """A brood's abundance at each stage, from the eggs to the fish that go to sea."""
     if isinstance(population, Coho):
-        return {"eggs": eggs} | coho(eggs, stages, population, basin)
+        return {"eggs": eggs} | coho(eggs, stages, population, subbasins)
     if isinstance(population, Chinook):
-        return {"eggs": eggs} | chinook(eggs, stages, population, basin)
-    return {"eggs": eggs} | steelhead(eggs, stages, population, basin)
+        return {"eggs": eggs} | chinook(eggs, stages, population, subbasins)
+    return {"eggs": eggs} | steelhead(eggs, stages, population, subbasins)
 
 
 def seagoing(population: AnyPopulation) -> dict[str, Migrant]:

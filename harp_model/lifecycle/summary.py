@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harp_model.habitat.stages import ratio
+from harp_model.arrays import ratio
 from harp_model.lifecycle.equilibrium import Equilibrium, generation
 from harp_model.lifecycle.species import outmigrants, seagoing
 from harp_model.lifecycle.stages import Fish, Stages, return_rates

@@ -162,9 +162,7 @@ class Migrant(Strict):
 class Population(Strict):
     """What all species have."""
 
-    first_sea_age: ClassVar[int] = (
-        1  # the saltwater age of a fish that returns after one ocean year
-    )
+    first_sea_age: ClassVar[int] = 1  # the saltwater age of a fish back after one ocean year
 
     fecundity: Positive
     female_share: Share

@@ -103,8 +103,10 @@ class BarrierTree:
     def changes(
         self, shifts: dict[str, csr_array], terms: Terms, summed: csr_array | None = None
     ) -> Changes:
-        """The change in each subbasin's sums that each row of `shifts` makes, or each sum of
-        rows that `summed` marks."""
+        """The change in each subbasin's sums that each row of `shifts` makes.
+
+        With `summed`, each change is that of all the rows that one of its rows marks.
+        """
         reaches, natural = self.reaches, self.reaches.barriers.natural_passage
         terms = with_access(terms, Access(natural, natural**2, 1.0 * (natural > 0)))
         added = {

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from harp_model.cells import find_column, labels, numbers, origin_of, refuse_cells, require_column
-from harp_model.columns import WATERS
 from harp_model.errors import InputError, listing, suggestion
+from harp_model.habitat.areas import lost_floodplain_m2
 from harp_model.plans import ACTION_OF, heading
 from harp_model.priorities.barriers import BarrierTree
 from harp_model.scenarios import ACTIONS, REACH_ACTIONS
@@ -26,8 +26,7 @@ RIPARIAN_STRIP_M = 60.0  # P1's 30-m buffer, on both banks
 def priced_projects(
     table: pd.DataFrame, study: Study, tree: BarrierTree, sites: list[list[str]], notes: list[str]
 ) -> pd.DataFrame:
-    """Every project with a cost: `project`, `action`, `row` (of its reach or barrier)
-    and `cost`."""
+    """Every project with a cost: `project`, `action`, `row` (its reach or barrier) and `cost`."""
     rows = _read_costs(table, study, sites)
     reaches, ids = study.reaches, study.reach_ids
     parts = []
@@ -42,9 +41,8 @@ def priced_projects(
             here = ((row.subbasin < 0) | (reaches.subbasin == row.subbasin)) & (
                 (row.reach_id == "") | (ids == row.reach_id)
             )
-            cost[here] = np.where(quantity[row.unit] > 0, row.cost * quantity[row.unit], np.nan)[
-                here
-            ]
+            amount = quantity[row.unit][here]
+            cost[here] = np.where(amount > 0, row.cost * amount, np.nan)
         parts.append(
             pd.DataFrame(
                 {
@@ -57,21 +55,15 @@ def priced_projects(
         )
 
     site = np.repeat(np.arange(len(tree)), [len(names) for names in sites])
-    each, cost = (
-        np.array([name for names in sites for name in names], dtype=object),
-        np.full(len(site), np.nan),
-    )
+    each = np.array([name for names in sites for name in names], dtype=object)
+    cost = np.full(len(site), np.nan)
     for row in rows[rows.action == "barriers"].itertuples():
         here = (row.subbasin < 0) | (reaches.subbasin[tree.node[site]] == row.subbasin)
-        cost[
-            here
-            & ((row.reach_id == "") | (ids[tree.node[site]] == row.reach_id))
-            & ((row.barrier_id == "") | (each == row.barrier_id))
-        ] = row.cost
-    names, total = (
-        [f"barriers:{'+'.join(names)}" for names in sites],
-        np.bincount(site, cost, len(tree)),
-    )
+        here &= (row.reach_id == "") | (ids[tree.node[site]] == row.reach_id)
+        here &= (row.barrier_id == "") | (each == row.barrier_id)
+        cost[here] = row.cost
+    names = [f"barriers:{'+'.join(names)}" for names in sites]
+    total = np.bincount(site, cost, len(tree))
     parts.append(
         pd.DataFrame(
             {"project": names, "action": "barriers", "row": range(len(tree)), "cost": total}
@@ -101,9 +93,7 @@ def priced_projects(
 
 
 def _hectares(study: Study, action: str) -> np.ndarray:
-    """The area that a cost per hectare is paid on: habitat added, riparian strip, or wetted
-    channel.
-    """
+    """The area that a price per hectare is paid on: habitat added, riparian strip or channel."""
     reaches, habitat = study.reaches, study.parameters.habitat
     area_m2 = reaches["stream_m"] * reaches["wetted_width_m"]
     if action == "shade":
@@ -114,11 +104,7 @@ def _hectares(study: Study, action: str) -> np.ndarray:
             reaches["stream_m"] * reaches["beaver_suitable"] * (ponds.historical - ponds.current)
         )
     elif action == "floodplain":
-        side_m = reaches["side_channel_length_hist_m"] - reaches["side_channel_length_m"]
-        area_m2 = side_m * habitat.floodplain.side_channel_width_m
-        area_m2 = area_m2 + sum(
-            reaches[f"{w}_area_hist_m2"] - reaches[f"{w}_area_m2"] for w in WATERS
-        )
+        area_m2 = lost_floodplain_m2(reaches, habitat)
     return area_m2 / 1e4
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.stats import qmc, rankdata
 
+from harp_model.arrays import ratio
 from harp_model.columns import EDGES, WATERS
 from harp_model.display import result_html
 from harp_model.errors import InputError
 from harp_model.habitat.areas import Intensity
-from harp_model.habitat.stages import ratio
 from harp_model.habitat.terms import Stock, Terms, reach_terms
 from harp_model.lifecycle.equilibrium import equilibrium
 from harp_model.lifecycle.stages import Stages
@@ -22,7 +22,7 @@ from harp_model.parameters.load import ParameterSource
 from harp_model.parameters.schema import AnyPopulation
 from harp_model.results import NOT_CONVERGED, by_population, change_pct, joined
 from harp_model.scenarios import ACTIONS, REACH_ACTIONS, not_assessed, stacked_stages, subbasin_sums
-from harp_model.study import BasinLike, Names, Study, Table, in_climate, open_study
+from harp_model.study import BasinLike, Names, Study, Table, open_in_climate
 from harp_model.subbasins import Subbasins
 
 # Kinds of habitat whose densities, and whose survivals, are drawn together.
@@ -42,8 +42,7 @@ Factors = dict[str, np.ndarray]  # multipliers, shaped (draw, 1)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Uncertainty:
-    """`intervals` has a row per population and action, and `drivers` one for each of
-    their factors."""
+    """`intervals` has a row per population and action, and `drivers` one per factor of each."""
 
     intervals: pd.DataFrame
     drivers: pd.DataFrame
@@ -73,7 +72,7 @@ def uncertainty(
     refuse_over(draws, "replicates")
     if draws < FEWEST_DRAWS or seed < 0:
         raise InputError(f"Ask for at least {FEWEST_DRAWS} draws, with a seed of 0 or more.")
-    study = in_climate(open_study(reaches, subbasins, parameters, populations), climate)
+    study = open_in_climate(reaches, subbasins, parameters, populations, climate)
     ranges = dict(study.parameters.uncertainty)
     low, high = np.log(list(ranges.values())).T
     drawn = np.exp(low + (high - low) * qmc.LatinHypercube(len(ranges), seed=seed).random(draws))

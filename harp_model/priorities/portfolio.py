@@ -153,8 +153,10 @@ class Search:
         return self._best([best, nearby, ranked], budget)
 
     def _try_runners_up(self, best: np.ndarray, budget: float) -> np.ndarray:
-        """With few projects one choice matters, so also run the next best sets in full, by the
-        gains with nothing done, with everything done, and at each new best."""
+        """Also run the next best sets in full, since with few projects one choice matters.
+
+        They are ranked by the gains with nothing done, with everything done, and at each new best.
+        """
         points, tried = [np.zeros_like(best), np.ones_like(best), best], set()
         while points:
             point = points.pop(0)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from harp_model.habitat.stages import ratio
+from harp_model.arrays import ratio
 from harp_model.habitat.terms import Stock, Terms
 from harp_model.lifecycle.equilibrium import Equilibrium, equilibrium
 from harp_model.lifecycle.stages import Stages
@@ -145,9 +145,7 @@ class Response:
                 (run_of[changes.owner[used]], changes.subbasin[used]),
                 changes.terms[name][used],
             )
-            table[table < 1e-9 * self.sums[name]] = (
-                0  # what rounding leaves of habitat that is shut
-            )
+            table[table < 1e-9 * self.sums[name]] = 0  # what rounding leaves of shut habitat
         return (
             self._solve(self._stages(sums), self.solved.spawners).spawners.sum(axis=1)
             - self.spawners

@@ -50,8 +50,7 @@ class State:
     def reach_gains(
         self, action: str, most_reruns: int | None = None, access: Access | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Spawners with the action in each reach, less those without, and which were rerun
-        in full."""
+        """The action's gain in each reach (with it, less without), and which were rerun in full."""
         reaches = self.study.reaches
         is_done = self.done.get(action, np.zeros(len(reaches), dtype=bool))
         toggled = self._terms(self.done | {action: ~is_done})

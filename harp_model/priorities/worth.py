@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from harp_model.arrays import ratio
 from harp_model.cells import find_column, labels
-from harp_model.habitat.stages import ratio
 from harp_model.priorities.barriers import BarrierTree
 from harp_model.priorities.state import State
 from harp_model.scenarios import REACH_ACTIONS, data_gaps
@@ -28,8 +28,10 @@ def barrier_ids(study: Study, tree: BarrierTree, layer: pd.DataFrame | None) -> 
 
 
 def reach_worth(study: Study, states: list[State], weights: dict[str, float]) -> pd.DataFrame:
-    """`<population>_<action>` and `total_<action>`, in spawners and `_per_km`. Null: not
-    assessed."""
+    """`<population>_<action>` and `total_<action>`, in spawners and `_per_km`.
+
+    A null is not assessed.
+    """
     reaches = study.reaches
     key = find_column(study.table, ["reach_id"])
     columns = {

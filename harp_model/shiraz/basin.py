@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from harp_model.arrays import ratio
 from harp_model.cells import labels, numbers
-from harp_model.habitat.stages import ratio
 from harp_model.scenarios import not_assessed
 from harp_model.shiraz import capacity
 from harp_model.study import BasinLike, Study, Table, open_study

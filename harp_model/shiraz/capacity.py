@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pydantic import create_model
 
+from harp_model.arrays import ratio
 from harp_model.errors import InputError
 from harp_model.files import Strict, merged, read_toml, validated
 from harp_model.habitat.reaches import Reaches
-from harp_model.habitat.stages import ratio
 from harp_model.parameters.curves import Amount, Positive, Share
 
 Rules = dict[str, Any]

@@ -9,8 +9,7 @@ import numpy as np
 from harp_model.lifecycle.removals import escape_for_goal, take_broodstock
 from harp_model.lifecycle.stages import split
 from harp_model.shiraz.habitat import Habitat
-from harp_model.shiraz.load import stage_order
-from harp_model.shiraz.schema import ADULTS, Fish, Model
+from harp_model.shiraz.schema import ADULTS, Fish, Model, stage_order
 from harp_model.shiraz.stages import live_stage
 
 ByStock = dict[str, np.ndarray]  # shaped (replicate, area)
@@ -19,8 +18,11 @@ FEW = 1e-9  # spawners, too few to crowd each other
 
 @dataclass(frozen=True)
 class Year:
-    """`stages` has the survivors of each (stock, stage) where they are; `short`, for each
-    hatchery, the replicates in which it lacks broodstock."""
+    """One year's fish.
+
+    `stages` has the survivors of each (stock, stage) where they are. `short` has, for each
+    hatchery, the replicates in which it lacks broodstock.
+    """
 
     adults: ByStock
     catch: ByStock

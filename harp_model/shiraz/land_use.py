@@ -26,8 +26,11 @@ def own_columns(areas: pd.DataFrame, land_use: str, indicators: set[str]) -> dic
 
 
 def historical(areas: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """No roads or pavement. Forest is all but `unforestable_pct` (alpine rock, water and unknown
-    cover), and riparian forest grows in the same proportion, up to 100%."""
+    """Historical land use, with no roads or pavement.
+
+    Forest is all but `unforestable_pct` (alpine rock, water and unknown cover), and riparian forest
+    grows in the same proportion, up to 100%.
+    """
     now = areas.reindex(columns=[*LAND_USE, "unforestable_pct"])
     if (now.unforestable_pct.isna() & now.forest_pct.notna()).any():
         notes.append("STAND-IN: where there is no unforestable_pct, historical forest is 100%.")

@@ -13,10 +13,11 @@ from harp_model.limits import refuse_over, require_memory
 from harp_model.results import CANNOT_REPLACE, change_pct, joined, write_results
 from harp_model.shiraz.areas import Areas
 from harp_model.shiraz.engine import generation_years, live, returns_per_spawner
+from harp_model.shiraz.faults import silent_defaults
 from harp_model.shiraz.habitat import Habitat
 from harp_model.shiraz.inputs import Inputs
 from harp_model.shiraz.land_use import CURRENT, HISTORICAL
-from harp_model.shiraz.load import ModelSource, load_model, silent_defaults
+from harp_model.shiraz.load import ModelSource, load_model
 from harp_model.study import BasinLike, Table
 
 STEADY = 0.01  # the share by which the last generation may differ from the one before

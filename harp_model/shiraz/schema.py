@@ -1,6 +1,7 @@
 """The keys of a SHIRAZ model file."""
 
 from collections.abc import Iterator
+from graphlib import TopologicalSorter
 from typing import Annotated, Any
 
 from pydantic import Field, model_validator
@@ -155,3 +156,13 @@ class Model(Strict):
                     yield from within(part)
 
         return sorted(set(within([self.stocks, self.fisheries, self.hatcheries])))
+
+
+def stage_order(model: Model) -> list[str]:
+    """The names of all stages, so that each stock meets its own in order."""
+    sorter: TopologicalSorter[str] = TopologicalSorter()
+    for stock in model.stocks.values():
+        names = list(stock.stages)
+        for place, name in enumerate(names):
+            sorter.add(name, *names[:place])
+    return list(sorter.static_order())

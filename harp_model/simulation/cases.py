@@ -16,7 +16,7 @@ from harp_model.plans import Plan
 from harp_model.results import CANNOT_REPLACE, NOT_CONVERGED, joined
 from harp_model.scenarios import not_assessed
 from harp_model.simulation.habitat import TemperatureTable
-from harp_model.simulation.hatcheries import Program, operate
+from harp_model.simulation.hatcheries import Program, equilibrium_sar, operate
 from harp_model.simulation.results import CASE, SWEEPS, Rows, add_rows
 from harp_model.simulation.years import Managed, Spawning, Totals
 from harp_model.study import Study
@@ -78,6 +78,7 @@ def stock_cases(
             TemperatureTable.of(today, today.stocks[number], plans[0], usual).median_year(),
             TemperatureTable.of(study, stock, plans[0], usual).median_year(),
         )
+        wild_sar = equilibrium_sar(no_action[0], stock.population, places)
     warmer_c = (
         usual
         if options.years is None
@@ -94,7 +95,7 @@ def stock_cases(
         table = TemperatureTable.of(study, stock, plan.without(lacking), warmer_c)
         for key, (marine, intensity) in zip(keys, options.sweeps, strict=True):
             hatcheries = [
-                operate(name, p, stock.population, places, (intensity, marine), no_action)
+                operate(name, p, stock.population, places, (intensity, marine), no_action, wild_sar)
                 for name, p in programs.items()
             ]
             managed = Managed(
@@ -162,9 +163,8 @@ def _summed(case: Case, managed: Managed, parts: list[Lived]) -> tuple[Totals, n
     if parts:
         totals = {key: np.hstack([part[0][key] for part in parts]) for key in totals}
         by_subbasin = np.sum([part[1] for part in parts], axis=0) / totals["all", "natural"].size
-    notes = [NOT_CONVERGED] * (not converged and not parts) + [CANNOT_REPLACE] * (
-        not run.sum() > 1e-3
-    )
+    notes = [NOT_CONVERGED] * (not converged and not parts)
+    notes += [CANNOT_REPLACE] * (not run.sum() > 1e-3)
     for hatchery in managed.hatcheries:
         taken = (
             totals[hatchery.name, "broodstock_natural"]
@@ -172,7 +172,7 @@ def _summed(case: Case, managed: Managed, parts: list[Lived]) -> tuple[Totals, n
         )
         if short := (taken < sum(hatchery.broodstock) - 1e-6).mean():
             notes.append(
-                f"{hatchery.name} is short of broodstock in {short:.0%} of years, yet releases in "
-                "full"
+                f"{hatchery.name} is short of broodstock in {short:.0%} of years, "
+                "yet releases in full"
             )
     return totals, by_subbasin, joined(*notes)

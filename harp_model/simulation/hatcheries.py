@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from harp_model.arrays import ratio
 from harp_model.errors import InputError, listing, suggestion
 from harp_model.files import PathLike, read_toml, validated
-from harp_model.habitat.stages import ratio
 from harp_model.lifecycle.equilibrium import steady_generation
 from harp_model.lifecycle.species import outmigrants
 from harp_model.lifecycle.stages import Stages
@@ -22,9 +21,6 @@ from harp_model.subbasins import Subbasins
 from harp_model.targets import Sar, measure
 
 Place = Annotated[str, BeforeValidator(str)]  # a subbasin's id or name
-
-# Every plan, program and sweep of a population starts from the same stages.
-_WILD_SARS: WeakKeyDictionary[Stages, float] = WeakKeyDictionary()
 
 
 class Program(HatcheryFish):
@@ -44,8 +40,7 @@ class Program(HatcheryFish):
 
 @dataclass(frozen=True)
 class Hatchery:
-    """A program at work. Arrays have a value per subbasin; `pools` is 1 where broodstock
-    is taken."""
+    """A program at work. Arrays are by subbasin, and `pools` is 1 where broodstock is taken."""
 
     name: str
     program: Program
@@ -59,12 +54,14 @@ class Hatchery:
 
 
 def _prespawn_ratio(heat_mortality: np.ndarray, program: Program) -> np.ndarray:
-    """Hatchery over natural survival of heat, if δ adds to the logit of mortality m:
-    1 / (1 - m + m · e^δ) (P2 §3.3.5)."""
+    """Hatchery over natural survival of heat (P2 §3.3.5).
+
+    1 / (1 - m + m · e^δ), where δ adds to the logit of the mortality m.
+    """
     return 1 / (1 + heat_mortality * np.expm1(program.prespawn_logit))
 
 
-def _wild_sar(stages: Stages, population: AnyPopulation, subbasins: Subbasins) -> float:
+def equilibrium_sar(stages: Stages, population: AnyPopulation, subbasins: Subbasins) -> float:
     """Spawners per outmigrant at the wild equilibrium; for Chinook, of subyearlings."""
     fish, _ = steady_generation(stages, population, subbasins)
     if population.species == "chinook":
@@ -124,11 +121,13 @@ def operate(
     subbasins: Subbasins,
     scales: tuple[float, float],
     no_action: tuple[Stages, Stages],
+    wild_sar: float,
 ) -> Hatchery:
     """A program's releases and returns, which do not depend on density or on restoration.
 
     `scales` multiply its intensity and its marine survival. `no_action` is today's habitat in
     today's climate and in the era's: released Chinook feel the warming of June as wild ones do.
+    `wild_sar` is the `equilibrium_sar` of the first of those.
     """
     intensity = program.intensity * scales[0]
     site = subbasins.find(program.release_subbasin)
@@ -143,19 +142,14 @@ def operate(
     for place, weight in (program.spawning or {program.release_subbasin: 1}).items():
         spawning[subbasins.find(place)] += weight
     spawning /= spawning.sum()
-    # An SAR runs from the trap to the spawning grounds, so today's prespawn loss is in it (P2
-    # §3.4.4).
+    # An SAR runs from trap to spawning grounds, so it holds today's prespawn loss (P2 §3.4.4).
     today = no_action[0].productivity
     prespawn = (today["prespawn"] * _prespawn_ratio(today[HEAT], program))[0] @ spawning
     if prespawn == 0 and releases:
         raise InputError(
             f"Hatchery {name}: its fish have no habitat where they spawn. Set `spawning`."
         )
-    sar = program.sar
-    if sar is None:
-        if no_action[0] not in _WILD_SARS:
-            _WILD_SARS[no_action[0]] = _wild_sar(no_action[0], population, subbasins)
-        sar = program.relative_sar * _WILD_SARS[no_action[0]]
+    sar = program.relative_sar * wild_sar if program.sar is None else program.sar
     adults = releases * program.river_survival * june * min(sar / (prespawn or 1) * scales[1], 1)
     pools = np.isin(
         np.arange(len(subbasins)), [subbasins.find(p) for p in program.broodstock_subbasins]

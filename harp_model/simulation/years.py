@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from harp_model.habitat.stages import ratio
+from harp_model.arrays import ratio
 from harp_model.lifecycle.equilibrium import equilibrium
 from harp_model.lifecycle.removals import escape_for_goal, take_broodstock
 from harp_model.lifecycle.species import freshwater, seagoing
@@ -116,8 +116,10 @@ class Managed:
     def settle(
         self, stages: Stages, tolerance: float
     ) -> tuple[Spawning, np.ndarray, np.ndarray, bool]:
-        """The steady state under unchanging years: its spawning, its run, each brood's returns by
-        age, and whether it converged. It starts from the wild equilibrium."""
+        """The steady state under unchanging years, sought from the wild equilibrium.
+
+        Gives its spawning, its run, each brood's returns by age, and whether it converged.
+        """
         prespawn = stages.productivity["prespawn"] * (1 - self.harvest_rate)
         wild = equilibrium(
             replace(stages, productivity=stages.productivity | {"prespawn": prespawn}),
@@ -136,8 +138,10 @@ class Managed:
         return spawning, before, by_age, converged
 
     def totals(self, spawning: Spawning, run: np.ndarray) -> Totals:
-        """What is reported of a year. PNI = pNOB / (pNOB + pHOS), with pHOS where a program takes
-        its broodstock (P2 §4.3)."""
+        """What is reported of a year.
+
+        PNI = pNOB / (pNOB + pHOS), with pHOS where a program takes its broodstock (P2 §4.3).
+        """
         natural = spawning.natural.sum(axis=1)
         returns = sum(hatchery.returns.sum() for hatchery in self.hatcheries)
         totals = {

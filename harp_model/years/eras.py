@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from harp_model.arrays import Floats
 from harp_model.cells import find_column, folded, origin_of
 from harp_model.errors import InputError, listing
 from harp_model.years.downloads import (
@@ -18,7 +19,7 @@ from harp_model.years.downloads import (
     read_download,
     table_of,
 )
-from harp_model.years.frequency import FEWEST_YEARS, Floats, fit_log_pearson
+from harp_model.years.frequency import FEWEST_YEARS, fit_log_pearson
 from harp_model.years.model import LONGEST_INTERVAL
 from harp_model.years.records import Season, extremes
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy  # which loads its slow `stats` only on first use
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
+from harp_model.arrays import Floats
 
 FEWEST_YEARS = 10  # the shortest record that USGS Bulletin 17C fits
 

@@ -12,8 +12,9 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from harp_model.arrays import Floats
 from harp_model.errors import InputError, listing
-from harp_model.years.frequency import FEWEST_YEARS, Floats, LogPearson, fit_log_pearson, varies
+from harp_model.years.frequency import FEWEST_YEARS, LogPearson, fit_log_pearson, varies
 
 VARIABLES = ("flood", "low_flow", "air_temp_c")
 _WORDS = {"flood": "floods", "low_flow": "low flows", "air_temp_c": "air temperatures"}

@@ -179,3 +179,14 @@ def test_recalibrating_to_p2s_targets(sample):
     assert fish.spawners * ages.share[ages.freshwater_age == 0].sum() / subyearlings == approx(
         0.0038, abs=0.00005
     )
+
+
+@pytest.mark.parametrize("name", ["diagnose", "prioritize", "uncertainty"])
+def test_results_of_another_era_say_which(name):
+    options = {"populations": "coho"} | ({"draws": 20} if name == "uncertainty" else {})
+    now, later = (
+        getattr(harp_model, name)(reaches(), climate=era, **options).assumptions
+        for era in ("2020s", "2080s")
+    )
+    assert later[0].startswith("These results are for the climate era 2080s.")
+    assert not any("climate era" in line for line in now)

@@ -1,0 +1,66 @@
+"""The tables that a portfolio reports."""
+
+import numpy as np
+import pandas as pd
+
+from harp_model.arrays import ratio
+from harp_model.priorities.portfolio import Search
+
+PORTFOLIO = [
+    "project",
+    "action",
+    "reach_id",
+    "barrier_id",
+    "subbasin",
+    "length_m",
+    "cost",
+    "gain",
+    "cost_per_spawner",
+    "gain_alone",
+]
+
+
+def portfolio_table(search: Search, chosen: np.ndarray) -> pd.DataFrame:
+    """A row per project. The set's gain is shared by the mean of what each adds first and last."""
+    if not chosen.any():
+        return pd.DataFrame(columns=PORTFOLIO)
+    reaches, table = search.study.reaches, search.projects[chosen]
+    first = search.today_alone()[chosen]
+    share = np.maximum(first + search.local_gains(chosen).alone[chosen], 0)
+    share = share / share.sum() if share.any() else np.full(len(share), 1 / len(share))
+    is_barrier = (table.action == "barriers").to_numpy()
+    is_estuary = (table.action == "estuary").to_numpy()
+    reach = table.row.to_numpy(np.int64).copy()
+    reach[is_barrier] = search.tree.node[reach[is_barrier]]
+    table = table.assign(
+        reach_id=search.study.reach_ids[reach],
+        barrier_id=table.project.str.removeprefix("barriers:").where(is_barrier),
+        subbasin=reaches.subbasins.ids.to_numpy()[reaches.subbasin[reach]],
+        length_m=np.where(is_barrier | is_estuary, np.nan, reaches["length_m"][reach]),
+        gain=search.gain(chosen) * share,
+        gain_alone=first,
+    )
+    table.loc[is_estuary, ["reach_id", "subbasin"]] = None
+    table["cost_per_spawner"] = ratio(table.cost.to_numpy(), table.gain.to_numpy(), np.nan)
+    return table[PORTFOLIO].sort_values("cost_per_spawner", kind="stable", ignore_index=True)
+
+
+def curve_table(search: Search, sets: dict[float, np.ndarray]) -> pd.DataFrame:
+    """A row for no budget, and one for each budget in `sets`."""
+    nothing = np.zeros(len(search.cost), dtype=bool)
+    names, rows = [f"{stock.name}_gain" for stock in search.study.stocks], []
+    for budget, chosen in ({0.0: nothing} | sets).items():
+        cost, gain = float(search.cost @ chosen), search.gain(chosen)
+        added = dict(zip(names, search.spawners(chosen) - search.spawners(nothing), strict=True))
+        per_spawner = cost / gain if gain > 0 else np.nan
+        rows.append(
+            {
+                "budget": budget,
+                "projects": int(chosen.sum()),
+                "cost": cost,
+                "gain": gain,
+                "cost_per_spawner": per_spawner,
+                **added,
+            }
+        )
+    return pd.DataFrame(rows)
