@@ -52,6 +52,16 @@ def lost_floodplain_m2(reaches: Reaches, habitat: Habitat) -> np.ndarray:
     return waters_m2 + side_m * habitat.floodplain.side_channel_width_m
 
 
+def restored_backwater_m2(reaches: Reaches, habitat: Habitat) -> np.ndarray:
+    """A large river's backwater: one at the foot of each historical side channel, or today's."""
+    given = reaches.columns.given
+    mapped = given["side_channel_length_hist_m"] | given["side_channel_multiplier"]
+    historical_m2 = (
+        mapped * reaches["side_channel_length_hist_m"] * habitat.floodplain.backwater_m2_per_m
+    )
+    return np.maximum(historical_m2, reaches["backwater_area_m2"])
+
+
 def _free_flowing_m(reaches: Reaches, habitat: Habitat, actions: Intensity) -> np.ndarray:
     """Length of small stream that beaver ponds do not flood (P1 §3.4)."""
     flooded = reaches["beaver_suitable"] * _toward(habitat.beaver.flooded_share, actions.beaver)
@@ -122,14 +132,9 @@ def _river_areas_m2(
     areas["armored_bank"] = areas["armored_bank"] - unarmored_m2
     areas["natural_bank"] = areas["natural_bank"] + unarmored_m2
     areas["mid_channel"] = np.maximum(reaches["stream_m"] * width_m - sum(areas.values()), 0)
-    # A backwater lies at the foot of each historical side channel.
-    given = reaches.columns.given
-    mapped = given["side_channel_length_hist_m"] | given["side_channel_multiplier"]
-    historical_m2 = (
-        mapped * reaches["side_channel_length_hist_m"] * habitat.floodplain.backwater_m2_per_m
+    areas["backwater"] = toward(
+        reaches["backwater_area_m2"], restored_backwater_m2(reaches, habitat), actions.floodplain
     )
-    now_m2 = reaches["backwater_area_m2"]
-    areas["backwater"] = toward(now_m2, np.maximum(historical_m2, now_m2), actions.floodplain)
     lengthening = _lengthening(reaches, actions)
     return {kind: area_m2 * lengthening for kind, area_m2 in areas.items()}
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from harp_model.cells import find_column, labels, numbers, origin_of, refuse_cells, require_column
 from harp_model.errors import InputError, listing, suggestion
-from harp_model.habitat.areas import lost_floodplain_m2
+from harp_model.habitat.areas import dammable_m, lost_floodplain_m2, restored_backwater_m2
 from harp_model.plans import ACTION_OF, heading
 from harp_model.priorities.barriers import BarrierTree
 from harp_model.scenarios import ACTIONS, REACH_ACTIONS
@@ -100,11 +100,10 @@ def _hectares(study: Study, action: str) -> np.ndarray:
         area_m2 = reaches["length_m"] * RIPARIAN_STRIP_M
     elif action == "beaver":
         ponds = habitat.beaver.pond_area_m2_per_m
-        area_m2 = (
-            reaches["stream_m"] * reaches["beaver_suitable"] * (ponds.historical - ponds.current)
-        )
+        area_m2 = dammable_m(reaches) * (ponds.historical - ponds.current)
     elif action == "floodplain":
-        area_m2 = lost_floodplain_m2(reaches, habitat)
+        backwater_m2 = restored_backwater_m2(reaches, habitat) - reaches["backwater_area_m2"]
+        area_m2 = lost_floodplain_m2(reaches, habitat) + reaches["large"] * backwater_m2
     return area_m2 / 1e4
 
 

@@ -194,3 +194,25 @@ def test_pond_density_drives_the_spread_of_beaver_potential():
     assert beaver.change_low_pct < beaver.change_pct < beaver.change_high_pct
     assert found.drivers.query("scenario == 'beaver'").parameter.iloc[0] == "beaver_pond_density"
     assert "assumed" in found.assumptions[-1]
+
+
+def test_hectares_are_the_habitat_that_is_added():
+    river = {"bankfull_width_m": 40, "wetted_width_m": 20, "beaver_suitable": 1}
+    side = {"side_channel_length_m": 490, "side_channel_length_hist_m": 500}
+    table = reaches(river | side | {"backwater_area_m2": 10}, side | {"beaver_suitable": 1})
+    actions = ["floodplain", "beaver"]
+    costs = pd.DataFrame({"action": actions, "cost": 1e4, "unit": "ha"})  # 1 for each m²
+    floodplain = {"side_channel_width_m": 3, "backwater_m2_per_m": 0.4}
+    beaver = {"pond_area_m2_per_m": {"current": 0.5, "historical": 2}}
+    chosen = harp_model.prioritize(
+        table,
+        costs=costs,
+        budget=1e6,
+        force_in=actions,
+        populations="coho",
+        parameters={"habitat": {"floodplain": floodplain, "beaver": beaver}},
+    ).portfolio
+    # Only the large river gains a backwater, and only the creek gains ponds.
+    assert dict(zip(chosen.project, chosen.cost, strict=True)) == approx(
+        {"floodplain:1": 10 * 3 + 500 * 0.4 - 10, "floodplain:2": 10 * 3, "beaver:2": 1000 * 1.5}
+    )
