@@ -120,6 +120,15 @@ class Build:
         """Record a repair or a doubt at the middle of the chosen reaches."""
         self.ledger.problem(kind, self.segments.lines.middle[reaches], message)
 
+    def add_layer(self, name: str, table: pd.DataFrame, dtypes: dict[str, Any]) -> None:
+        """Keep a table's `geometry` and the columns of `dtypes`, null where it lacks one."""
+        columns = {
+            column: pd.Series(table.get(column, np.nan), table.index).astype(dtype)
+            for column, dtype in dtypes.items()
+        }
+        shapes = table.geometry.to_numpy(object, na_value=None)
+        self.layers[name] = gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries(shapes, crs=self.crs))
+
     def accumulate(self, values: np.ndarray) -> np.ndarray:
         """The sum over each reach and all upstream of it."""
         return tree.sum_above(self.segments.down, self.segments.order, values.astype(float))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 
 from harp_gis.basin import BasinConfig
 from harp_gis.layers.points import X_FIELDS, box_around, table_points
+from harp_gis.layers.vectors import labels_for
 from harp_gis.ledger import Ledger
 from harp_gis.network.streams import LINE_ID, PINNED_BY
 from harp_gis.options.layer import PointLayer
@@ -63,14 +63,8 @@ def _read(layer: PointLayer, streams: gpd.GeoDataFrame, ledger: Ledger) -> list[
             f"{layer.path}: `where` does not apply to tables. Delete the rows instead."
         )
     table = read_table(layer.path)
-
-    def text(name: str) -> pd.Series:
-        field = find_column(table, [name])
-        return labels(table[field]) if field else pd.Series("", index=table.index)
-
-    action = (
-        text(require_column(table, "action")).str.lower().replace(["re-rate", "rerate"], "rate")
-    )
+    action = labels(table[require_column(table, "action")]).str.lower()
+    action = action.replace(["re-rate", "rerate"], "rate")
     points, passage = [None] * len(table), np.full(len(table), np.nan)
     if layer.x or find_column(table, X_FIELDS):
         found = table_points(table, layer, streams.crs, box_around(streams), ledger)
@@ -79,7 +73,8 @@ def _read(layer: PointLayer, streams: gpd.GeoDataFrame, ledger: Ledger) -> list[
         passage = numbers(table, field)
         refuse_cells(table, field, (passage < 0) | (passage > 1), "write 0 to 1, or as in 33%.")
     origins = [f"{layer.path.name}, row {row}" for row in table.index]
-    columns = origins, action, text("barrier_id"), text("line_id"), points, passage, text("note")
+    barrier, line, note = (labels_for(table, None, (n,)) for n in ("barrier_id", "line_id", "note"))
+    columns = origins, action, barrier, line, points, passage, note
     return [Correction(*cells) for cells in zip(*columns, strict=True)]
 
 

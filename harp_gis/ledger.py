@@ -16,7 +16,7 @@ class Ledger:
 
     sources: dict[str, list[str]] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
-    _problems: list[pd.DataFrame] = field(default_factory=list)
+    _problems: list[tuple[str, str, float, float]] = field(default_factory=list)
 
     def assume(self, text: str) -> None:
         """Record a default or a guess that the user should know of."""
@@ -31,13 +31,14 @@ class Ledger:
         """Record a repair or a doubt at each of the points `xy`."""
         points = np.atleast_2d(np.asarray(xy, dtype=float))
         if points.size:
-            rows = {"kind": kind, "message": message, "x": points[:, 0], "y": points[:, 1]}
-            self._problems.append(pd.DataFrame(rows))
+            messages = [message] * len(points) if isinstance(message, str) else message
+            places = zip(messages, points[:, :2].tolist(), strict=True)
+            self._problems += [(kind, text, x, y) for text, (x, y) in places]
 
     def problems(self, crs: CRS) -> gpd.GeoDataFrame:
         """The `problems` layer: `kind`, `message` and a point."""
-        columns = {"kind": str, "message": str, "x": float, "y": float}
-        empty = pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in columns.items()})
-        table = pd.concat(self._problems or [empty], ignore_index=True)
-        points = shapely.points(table[["x", "y"]].to_numpy(dtype=float))
-        return gpd.GeoDataFrame(table[["kind", "message"]], geometry=points, crs=crs)
+        table = pd.DataFrame(
+            [row[:2] for row in self._problems], columns=["kind", "message"], dtype=str
+        )
+        xy = np.array([row[2:] for row in self._problems]).reshape(-1, 2)
+        return gpd.GeoDataFrame(table, geometry=shapely.points(xy), crs=crs)

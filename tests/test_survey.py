@@ -12,9 +12,10 @@ import shapely
 
 from harp_gis import InputError, build_reaches, sample_basin
 from harp_gis.basin import Layers, read_config
-from harp_gis.survey.check import check_basin
+from harp_gis.survey.check import MOST_UNMEASURED, check_basin
 from harp_gis.survey.init import init_basin
 from harp_gis.survey.probes import RASTER_UNITS, READERS
+from harp_model.habitat.prepare import MOST_LEFT_OUT
 from harp_model.scenarios import not_assessed
 from harp_model.study import open_study
 from tests.scenes import VALLEY_BOUNDS, Scene, valley, valley_height
@@ -65,6 +66,15 @@ def errors(path):
     return found[found.severity == "error"]
 
 
+def foreseen_lacking(found):
+    return {text.split()[0] for text in found.message[found.layer == "actions"]}
+
+
+def model_lacking(basin):
+    study = open_study(basin, None, None, "coho")
+    return set(not_assessed(study, study.stocks[0]))
+
+
 def prose(path):
     return path.read_text(encoding="utf-8").replace("\n#   ", " ")
 
@@ -83,9 +93,34 @@ def test_real_sets_pass_through_init_check_and_reaches(shared, tmp_path, name):
     for column in ("slope", "bankfull_width_m"):
         assert (column in foreseen) == (basin.reaches[column].isna().mean() > 0.02)
     if name == "bulkley":
-        lacking = {text.split()[0] for text in found.message[found.layer == "actions"]}
-        study = open_study(basin, None, None, "coho")
-        assert lacking == set(not_assessed(study, study.stocks[0]))
+        assert foreseen_lacking(found) == model_lacking(basin)
+
+
+EVERY_INPUT = {
+    "attributes": {
+        "passage": 0.5,
+        "fines_hist_pct": 5,
+        "canopy_angle_deg": 120,
+        "temp_7dadm_c": 20,
+        "main_channel_multiplier": 1.2,
+        "side_channel_multiplier": 0.5,
+    },
+    "estuary": {"fry_capacity": 1000, "fry_capacity_hist": 2000},
+}
+HALF_OF_EACH = {"attributes": {"temp_7dadm_c": 20}, "estuary": {"fry_capacity": 1000}}
+
+
+@pytest.mark.parametrize(("keys", "count"), [(HALF_OF_EACH, 6), (EVERY_INPUT, 0)])
+def test_check_foresees_what_the_model_cannot_assess(tmp_path, keys, count):
+    scene = Scene(tmp_path).streams([LINE], slope=[0.01], bankfull_width_m=[40.0])
+    path = scene.write(**keys)
+    lacking = foreseen_lacking(check_basin(path))
+    assert lacking == model_lacking(build_reaches(path))
+    assert len(lacking) == count
+
+
+def test_check_allows_as_much_unmeasured_stream_as_the_model():
+    assert MOST_UNMEASURED == MOST_LEFT_OUT
 
 
 def test_the_sample_is_recognised_as_its_own_basin_file_has_it(tmp_path):

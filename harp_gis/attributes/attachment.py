@@ -7,22 +7,10 @@ import shapely
 from harp_gis.build import Build
 from harp_gis.layers.habitats import inner_xy, shapes_of
 from harp_gis.network import tree
+from harp_gis.network.lines import Lines
 
+STEP_M = 10.0  # between the points at which a line is matched to reaches
 REACHES_BELOW_BARRIER = 4  # how many very short reaches the foot of a barrier may span
-
-
-def minor_channels(build: Build) -> np.ndarray:
-    """Which reaches are the lesser channel of a braid."""
-    return build.segments.links.routed.minor[build.segments.piece_at(0.5)]
-
-
-def stems(build: Build) -> np.ndarray:
-    """The lowest reach of the stream that each reach is on, following main inflows."""
-    down, own = build.segments.down, np.arange(len(build))
-    lowest = np.where((down >= 0) & (build.segments.main_inflow[down] == own), down, own)
-    for _ in range(len(build).bit_length()):
-        lowest = lowest[lowest]
-    return lowest
 
 
 def attach(
@@ -90,8 +78,15 @@ def _merits(build: Build) -> list[np.ndarray]:
         populations * (_passage(build, "passage_hist") > 0),
         _passage(build),
         build.large,
-        tree.strahler(segments.down, segments.order, minor_channels(build)),
+        tree.strahler(segments.down, segments.order, segments.minor),
     ]
+
+
+def steps_along(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The shape, middle point and length (m) of short equal steps along lines."""
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    part, xy, step_m = Lines.from_geometries(parts).steps(STEP_M)
+    return owner[part], np.asarray(shapely.points(xy)), step_m
 
 
 def report_unattached(build: Build, features: pd.DataFrame) -> None:

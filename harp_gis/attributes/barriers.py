@@ -12,12 +12,12 @@ from harp_gis.build import Build
 from harp_gis.export import safe_names
 from harp_gis.layers.points import Box
 from harp_gis.layers.ratings import read_ratings
-from harp_gis.layers.vectors import field_for, read_vector
+from harp_gis.layers.vectors import labels_for, read_vector
 from harp_gis.ledger import Ledger
 from harp_gis.network import tree
 from harp_gis.network.segments import Links
 from harp_gis.options.network import BarrierLayer
-from harp_model.cells import BLANKS, NO, YES, find_column, labels
+from harp_model.cells import BLANKS, NO, YES, find_column
 
 ID_FIELDS = ("barrier_id", "id", "SiteId", "Site_Num", "falls_id", "aggregated_crossings_id")
 NAME_FIELDS = ("name", "StreamName", "Stream_Name", "falls_name")
@@ -32,7 +32,9 @@ def read_barriers(
     config: BasinConfig, crs: CRS, ledger: Ledger, near: Box | None = None
 ) -> gpd.GeoDataFrame:
     """All barrier layers as one table of points. `passage` is 0 to 1, or NaN if not applicable."""
-    tables = [_read_layer(layer, config, crs, ledger, near) for layer in config.layers.barriers]
+    tables = [
+        read_barrier_layer(layer, config, crs, ledger, near) for layer in config.layers.barriers
+    ]
     if not tables:
         kinds = dict.fromkeys(COLUMNS, str) | {"passage": float, "natural": bool, "guessed": bool}
         empty = {name: pd.Series(dtype=kind) for name, kind in kinds.items()}
@@ -45,26 +47,23 @@ def read_barriers(
     return barriers
 
 
-def _read_layer(
+def read_barrier_layer(
     layer: BarrierLayer, config: BasinConfig, crs: CRS, ledger: Ledger, near: Box | None
 ) -> gpd.GeoDataFrame:
+    """One layer's barriers: `COLUMNS`, then its own fields."""
     points = read_vector(layer, crs, ledger, "points", near=near)
     if (shapely.get_num_geometries(points.geometry.values) > 1).any():
         ledger.assume(f"{layer.path.name}: each point of a multi-point feature is a barrier.")
         points = points.explode()
         points.attrs["origin"] = str(layer.path)
 
-    def text(named: str | None, usual: tuple[str, ...]) -> pd.Series:
-        field = field_for(points, named, usual)
-        return labels(points[field] if field else pd.Series("", index=points.index))
-
-    ids = text(layer.id, ID_FIELDS)
+    ids = labels_for(points, layer.id, ID_FIELDS)
     numbered = f"{layer.path.stem}-" + points.index.astype(str)
-    kind = text(None, TYPE_FIELDS)
+    kind = labels_for(points, None, TYPE_FIELDS)
     if isinstance(layer.natural, bool):
         natural = np.full(len(points), layer.natural)
     else:
-        said = text(layer.natural, ("natural",)).str.lower()
+        said = labels_for(points, layer.natural, ("natural",)).str.lower()
         described = said.where(~said.isin(BLANKS), kind.str.lower())
         natural = (
             said.isin(YES) | (~said.isin(NO) & described.str.contains(NATURAL_TYPES))
@@ -74,7 +73,7 @@ def _read_layer(
     ratings = read_ratings(points, layer, config.settings)
     columns = {
         "barrier_id": np.where(ids == "", numbered, ids),
-        "name": text(layer.name, NAME_FIELDS).to_numpy(),
+        "name": labels_for(points, layer.name, NAME_FIELDS).to_numpy(),
         "type": kind.to_numpy(),
         "rating": ratings.text,
         "passage": ratings.passage,
@@ -108,36 +107,25 @@ def snap_barriers(
     second_m = near.drop(nearest.index).groupby("barrier").snap_m.min()
     found = barriers.join(nearest.set_index("barrier")[["link", "snap_m"]], how="inner")
 
-    def report(kind: str, rows: gpd.GeoDataFrame, form: str) -> None:
-        messages = [f"Barrier {row.barrier_id} {form.format(row)}" for row in rows.itertuples()]
-        ledger.problem(kind, rows.get_coordinates(), messages)
+    def report(kind: str, chosen: pd.Series, form: str) -> None:
+        if chosen.any():
+            rows = found[chosen]
+            messages = [f"Barrier {row.barrier_id} {form.format(row)}" for row in rows.itertuples()]
+            ledger.problem(kind, rows.get_coordinates(), messages)
 
     applies, on_stream = found.passage.notna(), found.snap_m <= snap_m
-    report(
-        "barrier_unused",
-        found[applies & ~on_stream],
-        "is {0.snap_m:.0f} m from a stream, and was not used.",
-    )
-    report(
-        "barrier_unused", found[~applies & on_stream], "is rated not applicable, and was dropped."
-    )
-    used = found[applies & on_stream].copy()
-    report(
-        "barrier_rating",
-        used[used.guessed],
-        "is rated '{0.rating}', so its passage is taken as {0.passage:g}.",
-    )
-    close_call = second_m.reindex(used.index) <= used.snap_m + CLOSE_CALL_M
-    report(
-        "barrier_doubt",
-        used[close_call],
-        "is about as near to another stream. Check which it is on.",
-    )
+    usable, missed = applies & on_stream, applies & ~on_stream
+    report("barrier_unused", missed, "is {0.snap_m:.0f} m from a stream, and was not used.")
+    report("barrier_unused", ~applies & on_stream, "is rated not applicable, and was dropped.")
+    guess = "is rated '{0.rating}', so its passage is taken as {0.passage:g}."
+    report("barrier_rating", usable & found.guessed, guess)
+    close_call = usable & (second_m.reindex(found.index) <= found.snap_m + CLOSE_CALL_M)
+    report("barrier_doubt", close_call, "is about as near to another stream. Check which it is on.")
+    used = found[usable].copy()
     if len(used) < len(barriers):
         ledger.assume(
             f"{len(used):,} of {len(barriers):,} barriers are used. The rest are not applicable or "
-            f"over {snap_m:g} m from a stream; {(applies & ~on_stream).sum():,} near misses are "
-            "in problems."
+            f"over {snap_m:g} m from a stream; {missed.sum():,} near misses are in problems."
         )
     if used.guessed.any():
         ledger.assume(
@@ -165,8 +153,8 @@ def add_passage(build: Build, barriers: gpd.GeoDataFrame) -> None:
     layer = barriers[[*barriers.columns.drop(["link", "position_m", "geometry"]), "geometry"]]
     layer.insert(1, "reach_id", reach + 1)
     build.layers["barriers"] = layer
-    _report_doubts(build, layer, reach)
     if len(barriers):
+        _report_doubts(build, layer, reach)
         source = "product of ratings in " + ", ".join(
             b.path.name for b in build.config.layers.barriers
         )

@@ -22,10 +22,8 @@ def add_beaver(build: Build) -> None:
     if settings["beaver_model"] == "intrinsic_potential":
         column, source = "beaver_score", "scores for slope and bankfull width (J Table 5)"
         value = intrinsic_potential(build["slope"], build["bankfull_width_m"], beaver)
-        suitable, rule = (
-            value >= beaver.suitable_score,
-            f"beaver_score of {beaver.suitable_score:g} or more",
-        )
+        suitable = value >= beaver.suitable_score
+        rule = f"beaver_score of {beaver.suitable_score:g} or more"
     elif settings["beaver_model"] == "stream_power":
         column, source = "stream_power_w_m", "slope and the two-year flood (setting two_year_flood)"
         a, b, c = settings["two_year_flood"]

@@ -31,7 +31,7 @@ WELL_COVERED = 0.5  # of a bank's cross sections
 
 def add_canopy(build: Build) -> None:
     """Fill both angles from lidar, else from fields of the streams, else from land cover."""
-    lidar = open_lidar(build)
+    lidar = open_lidar(build.config, build.crs, build.ledger)
     if lidar is not None and build.missing(CURRENT).any():
         _from_lidar(build, lidar)
     fill_from_field(build, CURRENT)
@@ -47,12 +47,7 @@ def add_canopy(build: Build) -> None:
     _historical_from_width(build)
 
 
-def open_lidar(build: Build) -> Lidar | None:
-    """The height layers of a basin that is being built."""
-    return lidar_of(build.config, build.crs, build.ledger)
-
-
-def lidar_of(config: BasinConfig, crs: CRS, ledger: Ledger) -> Lidar | None:
+def open_lidar(config: BasinConfig, crs: CRS, ledger: Ledger) -> Lidar | None:
     """The basin's height layers, or None if it has none. The DEM stands in for `ground`."""
     layers = config.layers
     if not (layers.canopy_height or layers.surface):
@@ -78,7 +73,7 @@ def lidar_of(config: BasinConfig, crs: CRS, ledger: Ledger) -> Lidar | None:
     return Lidar.of(canopy, surface, ground, banks, config.settings)
 
 
-def cross_sections(build: Build) -> tuple[np.ndarray, Sections]:
+def _cross_sections(build: Build) -> tuple[np.ndarray, Sections]:
     """Every cross section, and the reach that it lies on."""
     lines = build.segments.lines
     reach, position_m = lines.stations(build.settings["canopy_step_m"])
@@ -118,7 +113,7 @@ def reach_angle_deg(
 
 
 def _from_lidar(build: Build, lidar: Lidar) -> None:
-    reach, sections = cross_sections(build)
+    reach, sections = _cross_sections(build)
     name = Raster(lidar.canopy.tiles + lidar.surface.tiles, build.crs).name
     measured = measure(lidar, sections, build.cache, build.executor)
     for note in measured.notes:

@@ -12,6 +12,7 @@ from harp_gis.build import Build
 from harp_gis.layers.habitats import read_period, read_shapes, shapes_of
 from harp_gis.layers.vectors import field_for
 from harp_gis.network.lines import Lines
+from harp_gis.network.repair import components
 from harp_gis.options.estuary import DistributaryLayer
 from harp_model.cells import numbers, refuse_cells
 from harp_model.errors import InputError
@@ -40,7 +41,7 @@ class Delta:
 
 def read_deltas(build: Build, periods: list[str]) -> dict[str, Delta]:
     """The delta of each period, or nothing without centre lines."""
-    tables = [_read(build, layer) for layer in build.config.layers.distributaries]
+    tables = [read_distributary_layer(build, layer) for layer in build.config.layers.distributaries]
     if not any(map(len, tables)):
         return {}
     lines, deltas = pd.concat(tables, ignore_index=True), {}
@@ -54,7 +55,8 @@ def read_deltas(build: Build, periods: list[str]) -> dict[str, Delta]:
     return deltas
 
 
-def _read(build: Build, layer: DistributaryLayer) -> gpd.GeoDataFrame:
+def read_distributary_layer(build: Build, layer: DistributaryLayer) -> gpd.GeoDataFrame:
+    """One layer's single lines, with `period` and `order`, 0 where not given."""
     features = read_shapes(layer, build.crs, build.ledger, "lines")
     order = np.full(len(features), np.nan)
     if field := field_for(features, layer.order, ("bifurcation_order",)):
@@ -67,9 +69,6 @@ def _read(build: Build, layer: DistributaryLayer) -> gpd.GeoDataFrame:
 
 def _noded(table: pd.DataFrame, join_m: float) -> tuple[Lines, np.ndarray, np.ndarray]:
     """Lines cut where others end on them; their given order, or 0; and their two nodes."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     groups = {order: shapes_of(rows) for order, rows in table.groupby("order")}
     merged = shapely.line_merge(list(map(shapely.multilinestrings, groups.values())), directed=True)
     parts, group = shapely.get_parts(merged, return_index=True)
@@ -80,8 +79,7 @@ def _noded(table: pd.DataFrame, join_m: float) -> tuple[Lines, np.ndarray, np.nd
     line, from_m, to_m = lines.spans(line, position_m, join_m)
     lines = lines.cut(line, from_m, to_m)
     ends = np.asarray(shapely.points(np.r_[lines.first, lines.last][:, :2]))
-    one, other = shapely.STRtree(ends).query(ends, "dwithin", 1.5 * join_m)
-    _, node = connected_components(coo_array((np.ones(len(one)), (one, other))), directed=False)
+    node = components(shapely.STRtree(ends).query(ends, "dwithin", 1.5 * join_m).T, len(ends))
     return lines, np.array(list(groups))[group[line]], node.reshape(2, -1)
 
 

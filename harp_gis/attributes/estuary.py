@@ -70,14 +70,11 @@ def add_estuary(build: Build) -> None:
         if (own := units.period == period).any():
             units[f"fry_capacity{suffix}"] = units.fry.where(own, 0.0)
     _compare_periods(build, units)
-    shapes = units.geometry.astype(object).where(units.geometry.notna(), None).to_numpy()
-    build.layers["estuary"] = gpd.GeoDataFrame(
-        units.reindex(columns=list(LAYER)).astype(LAYER),
-        geometry=gpd.GeoSeries(shapes, crs=build.crs),
-    )
+    build.add_layer("estuary", units, LAYER)
 
 
-def _read(build: Build, layer: EstuaryLayer) -> gpd.GeoDataFrame:
+def read_estuary_layer(build: Build, layer: EstuaryLayer) -> gpd.GeoDataFrame:
+    """One layer's polygons, with `type`, `period` and `restricted`."""
     features = read_shapes(layer, build.crs, build.ledger, "polygons")
     restricted = read_flag(features, layer.restricted, "restricted")
     period = read_period(features, layer, build.ledger)
@@ -92,7 +89,7 @@ def _read(build: Build, layer: EstuaryLayer) -> gpd.GeoDataFrame:
 
 def _mapped_units(build: Build) -> pd.DataFrame:
     """The units of the layers, each with its usable area, connectivity and `fry`."""
-    tables = [_read(build, layer) for layer in build.config.layers.estuary]
+    tables = [read_estuary_layer(build, layer) for layer in build.config.layers.estuary]
     if not any(map(len, tables)):
         if build.config.layers.distributaries:
             build.ledger.assume("The distributaries are not used without `estuary` polygons.")
@@ -191,10 +188,8 @@ def _densities(
     density = fry_per_ha(connectivity, curve, most)
     if edge.any():
         rings, owner = shapely.get_rings(shapes[edge], return_index=True)
-        banks = Lines.from_geometries(rings)
-        ring, position_m = banks.stations(STEP_M)
-        points = np.asarray(shapely.points(banks.points_at(ring, position_m)[:, :2]))
-        bank_km, unit = delta.route_km(points)[0], owner[ring]
+        ring, xy, _ = Lines.from_geometries(rings).steps(STEP_M)
+        bank_km, unit = delta.route_km(np.asarray(shapely.points(xy)))[0], owner[ring]
         count = np.bincount(unit)
         connectivity[edge] = count / np.bincount(unit, bank_km)
         density[edge] = np.bincount(unit, fry_per_ha(1 / bank_km, curve, most[edge][unit])) / count

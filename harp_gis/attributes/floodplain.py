@@ -1,6 +1,5 @@
 """Floodplain habitat: marshes, ponds, lakes and side channels (P1 §2.1.5)."""
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -36,7 +35,4 @@ def add_floodplain(build: Build) -> None:
         table["reach_id"] = (table.reach + 1).where(attached)
         table["distance_m"] = table.distance_m.where(attached)
         table["passage"] = np.where(attached, build["passage"][table.reach], np.nan)
-    build.layers["floodplain"] = gpd.GeoDataFrame(
-        table.reindex(columns=list(LAYER)).astype(LAYER),
-        geometry=gpd.GeoSeries(table.geometry.to_numpy(), crs=build.crs),
-    )
+    build.add_layer("floodplain", table, LAYER)

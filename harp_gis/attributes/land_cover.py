@@ -1,24 +1,18 @@
-"""Land cover beside each reach, and forest, paving and geology above it (P1 §2.1.3, 2.1.8)."""
+"""Land cover beside each reach, and forest and paving above it (P1 §2.1.3, 2.1.8)."""
 
 import numpy as np
 import pandas as pd
-import rasterio.features
 from rasterio.enums import Resampling
 
 from harp_gis.attributes.fields import fill_from_field
+from harp_gis.attributes.geology import add_geology
 from harp_gis.build import Build
-from harp_gis.layers.land_cover import LandCover, recognise
+from harp_gis.layers.land_cover import LandCover, recognise_cover
 from harp_gis.layers.rasters import open_raster
-from harp_gis.layers.vectors import field_for, read_vector
-from harp_gis.options.land import GeologyLayer
-from harp_model.cells import labels
 from harp_model.columns import LAND_COVERS
-from harp_model.errors import InputError, listing
+from harp_model.errors import InputError
 
 SAMPLE_M = 10.0  # the spacing of the points that sample a buffer
-GEOLOGY_FIELDS = ("type", "geology", "lithology")
-GEOLOGY_WORDS = {"drift": r"drift|\btill\b|outwash|glaci|moraine", "alluvium": "alluvi"}
-NOT_GLACIAL = r"\b(?:non|post|pre|inter)[ -]?glaci\w*|\bglaciers?\b"
 
 
 def add_land_cover(build: Build) -> None:
@@ -29,7 +23,7 @@ def add_land_cover(build: Build) -> None:
     if layers.land_cover:
         _land_cover(build)
     if layers.geology and _has_catchments(build, "geology"):
-        _geology(build)
+        add_geology(build)
     if build.catchments is not None and (layers.impervious or layers.land_cover or layers.geology):
         on_dem_km2 = build.accumulate(build.catchments.area_km2)
         if (cut := on_dem_km2 < 0.5 * build["area_km2"]).any():
@@ -73,13 +67,12 @@ def _land_cover(build: Build) -> None:
     grid = raster.grid()
     if grid.cell_x_m < SAMPLE_M / 2:
         grid = raster.grid(SAMPLE_M)
-    west, south, east, north = build.streams.total_bounds + build.settings[
-        "riparian_buffer_m"
-    ] * np.array([-1, -1, 1, 1])
-    grid = grid.clipped((west, south, east, north))
+    buffer_m = build.settings["riparian_buffer_m"]
+    bounds = tuple(build.streams.total_bounds + buffer_m * np.array([-1, -1, 1, 1]))
+    grid = grid.clipped(bounds)
     reach, xy = _buffer_points(build)
     above = np.empty(0) if build.dem is None else raster.read(build.dem.grid, Resampling.nearest)
-    if build.dem is not None and build.dem.grid.clipped((west, south, east, north)) == grid:
+    if build.dem is not None and build.dem.grid.clipped(bounds) == grid:
         beside = build.dem.grid.sample(above, xy)
     elif min(grid.shape):
         beside = grid.sample(raster.read(grid, Resampling.nearest), xy)
@@ -87,24 +80,13 @@ def _land_cover(build: Build) -> None:
         beside = np.full(len(xy), np.nan)
     cells = above.ravel()  # only where a code changes can a new one appear
     seen = np.r_[pd.unique(beside), cells[:1], pd.unique(cells[1:][cells[1:] != cells[:-1]])]
-    cover = recognise(layers[0], raster.name, seen, build.settings, build.ledger)
-    _in_buffer(
-        build,
-        cover,
-        reach,
-        beside,
-        f"{build.settings['riparian_buffer_m']:g} m buffer on {raster.name}",
-    )
+    cover = recognise_cover(layers[0], raster.name, seen, build.settings, build.ledger)
+    _in_buffer(build, cover, reach, beside, f"{buffer_m:g} m buffer on {raster.name}")
     if _has_catchments(build, "forest"):
         _upstream(build, "upstream_forest_pct", above, raster.name, cover.share_table("forest"))
         if cover.impervious_pct and build.missing("upstream_impervious_pct").any():
-            _upstream(
-                build,
-                "upstream_impervious_pct",
-                above,
-                raster.name,
-                cover.table(cover.impervious_pct),
-            )
+            pct_of = cover.table(cover.impervious_pct)
+            _upstream(build, "upstream_impervious_pct", above, raster.name, pct_of)
             if not build.config.layers.impervious:
                 build.ledger.assume(
                     "Impervious cover is estimated from the developed land-cover classes."
@@ -170,66 +152,12 @@ def _impervious(build: Build) -> None:
         raise InputError(f"{raster.name} does not cover the basin. Check its extent and CRS.")
     units = layers[0].units
     if units not in ("percent", "fraction") and (units or 0 < np.nanmax(cells) <= 1):
-        raise InputError(
-            f'{raster.name} may be in percent or not. Set `units` to "percent" or "fraction".'
-        )
+        raise percent_in_doubt(raster.name)
     _upstream(
         build, "upstream_impervious_pct", cells * (100 if units == "fraction" else 1), raster.name
     )
 
 
-def _geology(build: Build) -> None:
-    assert build.dem is not None
-    grid, layers = build.dem.grid, build.config.layers.geology
-    units = pd.concat([_read_geology(build, layer) for layer in layers])
-    mapped = rasterio.features.rasterize(
-        units.geometry, grid.shape, transform=grid.transform, dtype="uint8"
-    )
-    assert build.catchments is not None
-    if (covered := mapped[build.catchments.reach >= 0].mean()) < 0.95:
-        build.ledger.assume(
-            f"{layers[0].path.name} covers {covered:.0%} of the basin; the rest counts as neither "
-            "alluvium nor drift."
-        )
-    for kind in GEOLOGY_WORDS:
-        cells = np.zeros(grid.shape, dtype=np.uint8)
-        if (units.kind == kind).any():
-            rasterio.features.rasterize(
-                units.geometry[units.kind == kind],
-                out=cells,
-                transform=grid.transform,
-                default_value=100,
-            )
-        if not cells.any():
-            build.ledger.assume(f"{layers[0].path.name} has no {kind} on the DEM.")
-        build.fill(
-            f"upstream_{kind}_pct",
-            build.upstream_mean(cells),
-            f"upstream share of {layers[0].path.name}",
-        )
-
-
-def _read_geology(build: Build, layer: GeologyLayer) -> pd.DataFrame:
-    polygons = read_vector(layer, build.crs, build.ledger, "polygons")
-    field = field_for(polygons, layer.type, GEOLOGY_FIELDS)
-    if field is None:
-        raise InputError(
-            f"{layer.path}: set `type` to the field that names the units, among "
-            f"{listing(polygons.columns)}."
-        )
-    text = labels(polygons[field])
-    kind = text.map(layer.codes).astype(object)
-    described = text.str.lower().str.replace(NOT_GLACIAL, "", regex=True)
-    for name, words in GEOLOGY_WORDS.items():
-        kind[kind.isna() & described.str.contains(words)] = name
-    if not kind.isin(GEOLOGY_WORDS).any() and not layer.codes:
-        raise InputError(
-            f"{layer.path}: none of {listing(text.unique())} in '{field}' reads as alluvium or "
-            "glacial "
-            'drift. Give `codes`, like { Qa = "alluvium", Qgt = "drift" }.'
-        )
-    if len(others := text[kind.isna() & (text.str.lower() != "bedrock")].unique()):
-        build.ledger.assume(
-            f"{layer.path.name}: {listing(others, 5)} count as neither alluvium nor drift."
-        )
-    return pd.DataFrame({"kind": kind, "geometry": np.asarray(polygons.geometry.values)})
+def percent_in_doubt(name: str) -> InputError:
+    """The error for an impervious raster whose values could be percents or fractions."""
+    return InputError(f'{name} may be in percent or not. Set `units` to "percent" or "fraction".')

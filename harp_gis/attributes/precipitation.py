@@ -25,7 +25,7 @@ def add_precipitation(build: Build) -> None:
         else:
             precip_cm, covered = _along_streams(build, raster)
             method = "mean along the streams above"
-        _check(build, raster.name, precip_cm, is_annual)
+        check_precipitation(build, raster.name, precip_cm, is_annual)
         build.fill("precip_cm", precip_cm, f"{method} of {raster.name}")
         if covered < FULL_COVER:
             build.ledger.assume(
@@ -34,7 +34,7 @@ def add_precipitation(build: Build) -> None:
     fill_from_field(build, "precip_cm")
 
 
-def _check(build: Build, name: str, precip_cm: np.ndarray, is_annual: bool) -> None:
+def check_precipitation(build: Build, name: str, precip_cm: np.ndarray, is_annual: bool) -> None:
     """Refuse totals that no year has, or that could be a month's."""
     if np.isnan(precip_cm).all():
         raise InputError(f"{name} does not cover the basin. Check its extent and CRS.")

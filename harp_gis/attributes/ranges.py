@@ -24,7 +24,7 @@ def add_ranges(build: Build) -> None:
     """Fill `<population>_spawning` and `_rearing`: from lines, else fields, else gradient."""
     mapped: dict[str, list[np.ndarray]] = {}
     for layer in build.config.layers.ranges:
-        for column, geometries in _read_layer(build, layer).items():
+        for column, geometries in read_range_layer(build, layer).items():
             mapped.setdefault(column, []).append(geometries)
     source = "near lines of " + ", ".join(
         dict.fromkeys(r.path.name for r in build.config.layers.ranges)
@@ -38,14 +38,13 @@ def add_ranges(build: Build) -> None:
     for name, population in build.parameters.populations.items():
         prefixes = name.lower(), population.species
         if not any(f"{prefix}_{use}" in build.columns for prefix in prefixes for use in USES):
-            unmapped.setdefault(build.settings["range_gradient"][population.species], []).append(
-                name.lower()
-            )
+            limit = build.settings["range_gradient"][population.species]
+            unmapped.setdefault(limit, []).append(name.lower())
     for limit, names in unmapped.items():
         _to_the_gradient_limit(build, names, limit)
 
 
-def _read_layer(build: Build, layer: RangeLayer) -> dict[str, np.ndarray]:
+def read_range_layer(build: Build, layer: RangeLayer) -> dict[str, np.ndarray]:
     """The lines of each range column that a layer speaks of."""
     lines = read_vector(layer, build.crs, build.ledger, "lines")
     known = list(dict.fromkeys([*map(str.lower, build.parameters.populations), *SPECIES]))
@@ -102,18 +101,13 @@ def _along(build: Build, geometries: np.ndarray, column: str) -> np.ndarray:
     they fall close together, so a tributary is not taken in with its river.
     """
     snap_m, segments = build.settings["range_snap_m"], build.segments
-    parts = shapely.get_parts(
-        geometries[
-            shapely.intersects(
-                geometries, shapely.box(*shapely.total_bounds(build.geometries)).buffer(snap_m)
-            )
-        ]
-    )
+    extent = shapely.box(*shapely.total_bounds(build.geometries)).buffer(snap_m)
+    parts = shapely.get_parts(geometries[shapely.intersects(geometries, extent)])
     in_range = np.zeros(len(build), dtype=bool)
     if len(parts):
         lines = Lines.from_geometries(parts)
-        line, position_m = lines.stations(STATION_M)
-        points = shapely.points(lines.points_at(line, position_m)[:, :2])
+        line, xy, _ = lines.steps(STATION_M)
+        points = shapely.points(xy)
         reach, _ = build.nearest(points, snap_m)
         hit = reach >= 0
         at_m = pd.Series(
@@ -140,7 +134,7 @@ def _along(build: Build, geometries: np.ndarray, column: str) -> np.ndarray:
             + (" Check its CRS." if len(geometries) else "")
         )
 
-    from_mouth_m = tree.sum_below(segments.down, segments.order, build.length_m)
+    from_mouth_m = segments.top_from_mouth_m
     next_below = np.where(
         segments.down < 0,
         -1,
@@ -161,9 +155,8 @@ def _to_the_gradient_limit(build: Build, names: list[str], limit: float) -> None
     sustained = channel_slope(
         top_m, top_m - drop_m, build.length_m, segments.down, segments.main_inflow, length_m
     )
-    in_range = tree.product_below(segments.down, segments.order, 1.0 * (sustained <= limit)) * (
-        build["passage_hist"] != 0
-    )
+    gentle = tree.product_below(segments.down, segments.order, 1.0 * (sustained <= limit))
+    in_range = gentle * (build["passage_hist"] != 0)
     ends = "natural barriers"
     if (build["passage_hist"] != 0).all():
         ends += " (none is known)"

@@ -7,17 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from harp_gis.attributes.fields import recognised
+from harp_gis.attributes.river_pieces import RiverPieces, cut_lines, cut_polygons, dissolved
 from harp_gis.build import Build
-from harp_gis.layers.river_features import (
-    Pieces,
-    cut_lines,
-    cut_polygons,
-    dissolved,
-    edge_types,
-    read_current,
-)
+from harp_gis.layers.river_features import edge_types, read_current
 from harp_gis.layers.vectors import SHAPES
 from harp_gis.network import tree
 from harp_gis.options.layer import Layer
@@ -97,7 +92,7 @@ def _add_edges(build: Build) -> None:
         )
 
 
-def _read_edges(build: Build) -> tuple[Pieces, np.ndarray]:
+def _read_edges(build: Build) -> tuple[RiverPieces, np.ndarray]:
     """The pieces of all edges, and the type of each. A line drawn twice counts once."""
     lines, kinds = [np.empty(0, dtype=object)], [np.empty(0, dtype=np.int64)]
     for layer in build.config.layers.river_edges:
@@ -126,13 +121,13 @@ def _read_dissolved(build: Build, layers: Sequence[Layer], dimension: int) -> np
 
 
 def _nearest(xy: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    from scipy.spatial import KDTree
-
     distance_m, found = KDTree(among).query(xy)
     return np.asarray(distance_m), np.asarray(found)
 
 
-def _match_armor(edges: Pieces, armor: Pieces, snap_m: float) -> tuple[np.ndarray, np.ndarray]:
+def _match_armor(
+    edges: RiverPieces, armor: RiverPieces, snap_m: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Which pieces of edge run beside armour, and the edge beside each piece of armour, or -1.
 
     Armour protects neither the far bank, nor the edge beyond its ends.
@@ -149,7 +144,11 @@ def _match_armor(edges: Pieces, armor: Pieces, snap_m: float) -> tuple[np.ndarra
 
 
 def _loose_armor_m(
-    build: Build, armor: Pieces, on_edge: np.ndarray, on_bank: np.ndarray, undrawn_m: np.ndarray
+    build: Build,
+    armor: RiverPieces,
+    on_edge: np.ndarray,
+    on_bank: np.ndarray,
+    undrawn_m: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Armour on the banks that no edge is drawn for (m), and the reaches with any armour."""
     reach, near = _nearest_river(build, armor.xy)
@@ -176,9 +175,8 @@ def _nearest_river(build: Build, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray
     large, bankfull_m = np.flatnonzero(build.large), build["bankfull_width_m"]
     if not len(large) or not len(xy):
         return np.zeros(len(xy), dtype=np.int64), np.zeros(len(xy), dtype=bool)
-    lines = build.segments.lines.take(large)
-    line, position_m = lines.stations(CENTRE_STEP_M)
-    distance_m, station = _nearest(xy, lines.points_at(line, position_m)[:, :2])
+    line, centre_xy, _ = build.segments.lines.take(large).steps(CENTRE_STEP_M)
+    distance_m, station = _nearest(xy, centre_xy)
     reach = large[line[station]]
     near = distance_m <= bankfull_m[reach] / 2 + build.settings["river_snap_m"]
 
@@ -217,7 +215,7 @@ def _names(layers: Sequence[Layer]) -> str:
     return ", ".join(layer.path.name for layer in layers)
 
 
-def _list_far(build: Build, role: str, pieces: Pieces, far: np.ndarray, unit: str) -> None:
+def _list_far(build: Build, role: str, pieces: RiverPieces, far: np.ndarray, unit: str) -> None:
     if not far.any():
         return
     _, first, group = np.unique(pieces.feature[far], return_index=True, return_inverse=True)

@@ -33,11 +33,8 @@ def add_sediment(build: Build) -> None:
         _measured(build)
     fill_from_field(build, "fines_pct")
     fill_from_field(build, "fines_hist_pct")
-    settings, width_m, forest = (
-        build.settings,
-        build["bankfull_width_m"],
-        build["upstream_forest_pct"],
-    )
+    settings = build.settings
+    width_m, forest = build["bankfull_width_m"], build["upstream_forest_pct"]
     geology = [np.nan_to_num(build[f"upstream_{kind}_pct"]) for kind in ("drift", "alluvium")]
     small, wide = width_m <= settings["fines_small_max_m"], width_m > settings["fines_small_max_m"]
     now, forested = (
@@ -52,19 +49,15 @@ def add_sediment(build: Build) -> None:
         used |= build.fill(
             "fines_pct", np.where(medium, predicted, np.nan), "P1's equation for 30 to 60 m"
         )
-    if (
-        used & (build.missing("upstream_drift_pct") | build.missing("upstream_alluvium_pct"))
-    ).any():
+    no_geology = build.missing("upstream_drift_pct") | build.missing("upstream_alluvium_pct")
+    if (used & no_geology).any():
         build.ledger.assume(
             "With no geology, fines assume no alluvium or glacial drift, and may be too low."
         )
     if np.isnan(forest).all():
         return
-    if build.fill(
-        "fines_pct",
-        np.where(wide, settings["default_fines_pct"], np.nan),
-        "P1's value for wide rivers",
-    ).any():
+    wide_pct = np.where(wide, settings["default_fines_pct"], np.nan)
+    if build.fill("fines_pct", wide_pct, "P1's value for wide rivers").any():
         build.ledger.assume(
             f"Unmeasured rivers over {settings['fines_small_max_m']:g} m wide have "
             f"{settings['default_fines_pct']:g}% fines, now and historically."
@@ -77,7 +70,9 @@ def add_sediment(build: Build) -> None:
     )
 
 
-def _values(build: Build, layers: list[ValueLayer], column: str, shape: Shape) -> pd.DataFrame:
+def read_value_layers(
+    build: Build, layers: list[ValueLayer], column: str, shape: Shape
+) -> pd.DataFrame:
     """The geometry and the checked `value` of each feature that has one."""
     tables = []
     for layer in layers:
@@ -85,8 +80,8 @@ def _values(build: Build, layers: list[ValueLayer], column: str, shape: Shape) -
         field = field_for(features, layer.field, (column,))
         if field is None:
             raise InputError(
-                f"{layer.path} has no field {column} among {listing(features.columns)}. Set "
-                "`field`."
+                f"{layer.path} has no field {column} among {listing(features.columns)}. "
+                "Set `field`."
             )
         scale = factor(layer.units, unit_of(column), layer.path) if layer.units else 1.0
         value = read_column(features, field, column, scale)
@@ -110,15 +105,15 @@ def _values(build: Build, layers: list[ValueLayer], column: str, shape: Shape) -
 
 def _measured(build: Build) -> None:
     layers = build.config.layers.fines
-    sites = _values(build, layers, "fines_pct", "points")
+    sites = read_value_layers(build, layers, "fines_pct", "points")
     points = shapely.centroid(sites.geometry.to_numpy())
     reach, _ = build.nearest(points, build.settings["fines_snap_m"])
     message = "This measurement of fines is too far from any stream, and was not used."
     build.ledger.problem("fines_unused", shapely.get_coordinates(points[reach < 0]), message)
     if (reach < 0).any():
         build.ledger.assume(
-            f"{(reach < 0).sum():,} of {len(reach):,} measurements of fines are too far from a "
-            "stream."
+            f"{(reach < 0).sum():,} of {len(reach):,} measurements of fines are "
+            "too far from a stream."
         )
     mean = sites.value.groupby(reach).mean().reindex(range(len(build)))
     build.fill("fines_pct", mean.to_numpy(), f"measured, in {layers[0].path.name}")
@@ -128,7 +123,7 @@ def add_prespawn_mortality(build: Build) -> None:
     """Fill `prespawn_mortality`: from polygons, else a field, else 1.5 · impervious fraction."""
     layers = build.config.layers.prespawn_mortality
     if layers:
-        units = _values(build, layers, "prespawn_mortality", "polygons")
+        units = read_value_layers(build, layers, "prespawn_mortality", "polygons")
         middles = shapely.points(build.segments.lines.middle[:, :2])
         unit, reach = shapely.STRtree(middles).query(units.geometry.to_numpy(), "intersects")
         if not len(reach):

@@ -10,7 +10,7 @@ import shapely
 
 from harp_gis.attributes.fields import fill_from_field
 from harp_gis.build import Build
-from harp_gis.layers.vectors import field_for, read_vector
+from harp_gis.layers.vectors import field_for, labels_for, read_vector
 from harp_gis.network.delineation import delineate, drains_to
 from harp_gis.options.network import SubbasinLayer
 from harp_model.cells import find_column, flags, labels, refuse_cells
@@ -28,7 +28,7 @@ def add_subbasins(build: Build) -> None:
     layers = build.config.layers.subbasins
     table = None
     if layers:
-        table = pd.concat([_read_layer(build, layer) for layer in layers])
+        table = pd.concat([read_subbasin_layer(build, layer) for layer in layers])
         table = table.dissolve("subbasin", sort=False).reset_index()
         _assign(build, table)
     fill_from_field(build, "subbasin")
@@ -66,17 +66,12 @@ def add_subbasins(build: Build) -> None:
     build.layers["subbasins"] = gpd.GeoDataFrame(columns, geometry=geometry, crs=build.crs)
 
 
-def _read_layer(build: Build, layer: SubbasinLayer) -> gpd.GeoDataFrame:
+def read_subbasin_layer(build: Build, layer: SubbasinLayer) -> gpd.GeoDataFrame:
+    """One layer's polygons, with `subbasin`, `name`, `region` and `mainstem`."""
     polygons = read_vector(layer, build.crs, build.ledger, "polygons")
 
-    def text(named: str | None, usual: tuple[str, ...]) -> pd.Series:
-        field = field_for(polygons, named, usual)
-        return labels(polygons[field] if field else pd.Series("", index=polygons.index))
-
-    key, mainstem = (
-        field_for(polygons, layer.id, ID_FIELDS),
-        field_for(polygons, layer.mainstem, MAINSTEM_FIELDS),
-    )
+    key = field_for(polygons, layer.id, ID_FIELDS)
+    mainstem = field_for(polygons, layer.mainstem, MAINSTEM_FIELDS)
     if key is None:
         build.ledger.assume(f"{layer.path.name} has no id field, so each polygon is a subbasin.")
         ids = pd.Series(polygons.index.astype(str), index=polygons.index)
@@ -89,8 +84,8 @@ def _read_layer(build: Build, layer: SubbasinLayer) -> gpd.GeoDataFrame:
         )
     columns = {
         "subbasin": ids,
-        "name": text(layer.name, NAME_FIELDS),
-        "region": text(layer.region, REGION_FIELDS),
+        "name": labels_for(polygons, layer.name, NAME_FIELDS),
+        "region": labels_for(polygons, layer.region, REGION_FIELDS),
         "mainstem": flags(polygons, mainstem) if mainstem else np.nan,
     }
     return gpd.GeoDataFrame(columns, geometry=polygons.geometry.make_valid(method="structure"))
@@ -98,10 +93,8 @@ def _read_layer(build: Build, layer: SubbasinLayer) -> gpd.GeoDataFrame:
 
 def _assign(build: Build, table: gpd.GeoDataFrame) -> None:
     """Give each reach the smallest polygon that holds its middle, or else the nearest."""
-    polygons, middles = (
-        np.asarray(table.geometry.values),
-        shapely.points(build.segments.lines.middle[:, :2]),
-    )
+    polygons = np.asarray(table.geometry.values)
+    middles = shapely.points(build.segments.lines.middle[:, :2])
     polygon, reach = shapely.STRtree(middles).query(polygons, "intersects")
     name = build.config.layers.subbasins[0].path.name
     if not len(reach):
@@ -182,10 +175,8 @@ def _outlines(build: Build, row: np.ndarray, count: int) -> np.ndarray:
         coarse = replace(grid, cell_x_m=grid.cell_x_m * every, cell_y_m=grid.cell_y_m * every)
         shapes = rasterio.features.shapes(cells, cells >= 0, transform=coarse.transform)
         pairs = [(shapely.geometry.shape(shape), int(value)) for shape, value in shapes]
-        parts, owner = (
-            np.array([p for p, _ in pairs], dtype=object),
-            np.array([v for _, v in pairs], dtype=int),
-        )
+        parts = np.array([part for part, _ in pairs], dtype=object)
+        owner = np.array([value for _, value in pairs], dtype=int)
     else:
         xy, first = np.unique(build.segments.lines.middle[:, :2], axis=0, return_index=True)
         points = shapely.multipoints(xy)

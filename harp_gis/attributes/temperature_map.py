@@ -18,15 +18,10 @@ ALIGNED = np.cos(np.radians(45))
 LEAST_COVER = 0.4  # of a reach, that lines must run along
 
 
-def stream_of(build: Build) -> np.ndarray:
-    """The lowest reach of each reach's stream, which takes the larger branch at every fork."""
-    down = build.segments.down
-    joins = (down < 0) | (build.segments.main_inflow[down] != np.arange(len(build)))
-    return tree.first_below(down, build.segments.order, joins)
-
-
-def mapped(build: Build, layer: TemperatureLayer) -> dict[str, tuple[np.ndarray, str]]:
-    """Each measure of a layer by reach (°C, NaN where it has none), and its source."""
+def read_temperature_layer(
+    build: Build, layer: TemperatureLayer
+) -> tuple[pd.DataFrame, dict[str, tuple[np.ndarray, str]]]:
+    """One layer's lines and points, and the values (°C) and field of each measure."""
     features = read_vector(layer, build.crs, build.ledger, "lines", "points")
     measures = read_measures(features, layer)
     if not measures:
@@ -34,6 +29,12 @@ def mapped(build: Build, layer: TemperatureLayer) -> dict[str, tuple[np.ndarray,
             f"{layer.path} has no temperature field that we know. Name one with `weekly_maximum`, "
             "`june` or `august_mean` in basin.toml."
         )
+    return features, measures
+
+
+def mapped(build: Build, layer: TemperatureLayer) -> dict[str, tuple[np.ndarray, str]]:
+    """Each measure of a layer by reach (°C, NaN where it has none), and its source."""
+    features, measures = read_temperature_layer(build, layer)
     parts, feature = shapely.get_parts(np.asarray(features.geometry.values), return_index=True)
     snap_m = build.settings["temperature_snap_m"]
     near = np.unique(build.index.query(parts, predicate="dwithin", distance=snap_m)[0])
@@ -108,10 +109,9 @@ def _on_one_path(build: Build, stretch: np.ndarray, reach: np.ndarray) -> np.nda
 
 def _carry(build: Build, values: np.ndarray) -> np.ndarray:
     """Fill gaps from the nearest values up and down the same stream, weighted by nearness."""
-    segments = build.segments
-    at_m = tree.sum_below(segments.down, segments.order, build.length_m) - build.length_m / 2
+    at_m = build.segments.top_from_mouth_m - build.length_m / 2
     known = pd.DataFrame({"value": values, "at_m": np.where(np.isnan(values), np.nan, at_m)})
-    streams = known.groupby(stream_of(build))  # reaches are numbered upstream
+    streams = known.groupby(build.segments.stem)  # reaches are numbered upstream
     total, weights = np.zeros(len(build)), np.zeros(len(build))
     for side in (streams.ffill(), streams.bfill()):
         away_m = np.abs(side.at_m.to_numpy() - at_m)

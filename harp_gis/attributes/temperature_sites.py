@@ -7,11 +7,10 @@ import pandas as pd
 import shapely
 
 from harp_gis.attributes.fields import fill_from_field
-from harp_gis.attributes.temperature_map import stream_of
 from harp_gis.build import Build
 from harp_gis.layers.loggers import read_loggers
 from harp_gis.layers.temperatures import MEASURES, WARMEST_C
-from harp_gis.network import kriging, tree
+from harp_gis.network import kriging
 from harp_model.columns import COLUMNS
 from harp_model.errors import InputError, listing, suggestion
 
@@ -53,7 +52,7 @@ def logger_sites(build: Build) -> pd.DataFrame:
     sites, points, reach, away_m = sites[~far], points[~far], reach[~far], away_m[~far]
 
     site, other = build.index.query(points, "dwithin", away_m + POSITION_ERROR_M)
-    stream = stream_of(build)
+    stream = build.segments.stem
     doubtful = sites.iloc[np.unique(site[stream[other] != stream[reach[site]]])]
     messages = [
         f"Logger {name} is about as near to two streams, and was put on the nearer."
@@ -61,7 +60,9 @@ def logger_sites(build: Build) -> pd.DataFrame:
     ]
     build.ledger.problem("logger_at_confluence", doubtful[["x", "y"]], messages)
     from_top_m = shapely.line_locate_point(build.geometries[reach], points)
-    return sites.assign(reach=reach, from_mouth_m=_top_m(build)[reach] - from_top_m)
+    return sites.assign(
+        reach=reach, from_mouth_m=build.segments.top_from_mouth_m[reach] - from_top_m
+    )
 
 
 def measured(build: Build, sites: pd.DataFrame, measure: str) -> np.ndarray:
@@ -77,7 +78,7 @@ def predictions(
     Reaches that lack a covariate get a second model, without it.
     """
     names = _covariates(build, sites, measure)
-    middle_m = _top_m(build) - build.length_m / 2
+    middle_m = build.segments.top_from_mouth_m - build.length_m / 2
     reaches = kriging.Places(np.arange(len(build)), middle_m, build.segments.lines.middle[:, :2])
     while needed.any():
         model = fit_sites(build, sites, measure, names, spatial=spatial)
@@ -116,10 +117,6 @@ def fit_sites(
     located = kriging.Sites(build.segments.down, build.length_m, np.maximum(flow, 1e-6), places)
     table = _matrix([_at_sites(build, sites, name) for name in names], len(sites))
     return kriging.fit(located, table, sites[measure].to_numpy(), spatial=spatial)
-
-
-def _top_m(build: Build) -> np.ndarray:
-    return tree.sum_below(build.segments.down, build.segments.order, build.length_m)
 
 
 def _matrix(columns: list[np.ndarray], rows: int) -> np.ndarray:

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import shapely
+from rasterio.features import rasterize
 
 from harp_gis.attributes.fields import fill_from_field
 from harp_gis.build import Build
-from harp_gis.layers.rasters import Grid
+from harp_gis.layers.grid import Grid
+from harp_gis.layers.habitats import inner_xy
 from harp_gis.layers.vectors import read_vector
 from harp_gis.terrain.dem import Dem
 from harp_gis.terrain.valley import floor_width_m
@@ -84,8 +86,6 @@ def _from_dem(build: Build, dem: Dem) -> None:
 
 
 def _from_polygons(build: Build) -> None:
-    from rasterio.features import rasterize
-
     layers = build.config.layers.valley
     tables = [read_vector(layer, build.crs, build.ledger, "polygons") for layer in layers]
     polygons = shapely.make_valid(np.concatenate([table.geometry.to_numpy() for table in tables]))
@@ -128,9 +128,8 @@ def _list_unused(build: Build, polygons: np.ndarray, used: np.ndarray) -> None:
     """List the polygons that hold no reach, and adjoin none that does."""
     beside = shapely.STRtree(polygons).query(polygons[np.unique(used)], "dwithin", POLYGON_CELL_M)
     unused = np.delete(polygons, beside[1])
-    xy = shapely.get_coordinates(shapely.point_on_surface(unused))
     message = "No reach lies in this valley polygon. It should cover the channel too."
-    build.ledger.problem("valley_unused", xy, message)
+    build.ledger.problem("valley_unused", inner_xy(unused), message)
     if not len(used):
         build.ledger.assume("No reach lies in the valley polygons, so they are not used.")
 

@@ -4,14 +4,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from harp_gis.attributes.attachment import attach, report_unattached
 from harp_gis.attributes.fields import fill_from_field
 from harp_gis.build import Build
 from harp_gis.layers.habitats import (
-    folded,
+    as_words,
     inner_xy,
     read_flag,
     read_period,
@@ -20,6 +18,7 @@ from harp_gis.layers.habitats import (
     shapes_of,
 )
 from harp_gis.layers.vectors import field_for
+from harp_gis.network.repair import components
 from harp_gis.options.floodplain import FloodplainLayer
 from harp_model.cells import find_column, labels
 from harp_model.columns import WATERS
@@ -36,7 +35,7 @@ SEAM_M = 0.05  # polygons this close are one body of water
 
 def add_waters(build: Build) -> pd.DataFrame:
     """Fill the areas of marsh, pond and lake, and `in_waterbody`. Returns the features."""
-    tables = [_read(build, layer) for layer in build.config.layers.floodplain]
+    tables = [read_water_layer(build, layer) for layer in build.config.layers.floodplain]
     if not any(map(len, tables)):
         return pd.DataFrame()
     waters = _split_scattered(build, pd.concat(tables, ignore_index=True))
@@ -81,11 +80,12 @@ def add_waters(build: Build) -> pd.DataFrame:
     return waters
 
 
-def _read(build: Build, layer: FloodplainLayer) -> gpd.GeoDataFrame:
+def read_water_layer(build: Build, layer: FloodplainLayer) -> gpd.GeoDataFrame:
+    """One `floodplain` layer's polygons, with their type, period and flags."""
     features = read_shapes(layer, build.crs, build.ledger, "polygons")
     man_made = read_flag(features, layer.man_made, "man_made")
     if layer.man_made is None and (field := find_column(features, ["Hab_cond"])):
-        man_made = (folded(labels(features[field])) == "man made").to_numpy(float)
+        man_made = (as_words(labels(features[field])) == "man made").to_numpy(float)
     connected = read_flag(features, layer.connected, "connected")
     if not isinstance(layer.connected, bool):
         field = field_for(features, layer.connected, ("connected", "bfw_conn"))
@@ -133,8 +133,7 @@ def _body_m2(waters: pd.DataFrame) -> np.ndarray:
     for present, sized in ((exists, exists), (period != "current", ~exists)):
         water = present & (kind != "marsh")
         joined = alike & water[one] & water[other]
-        links = coo_array((joined[joined], (one[joined], other[joined])), (len(shapes),) * 2)
-        _, body = connected_components(links, directed=False)
+        body = components(np.c_[one, other][joined], len(shapes))
         for rows in pd.Series(body).groupby(body).indices.values():
             if len(rows) > 1:
                 body_m2[rows[sized[rows]]] = shapely.union_all(shapes[rows]).area

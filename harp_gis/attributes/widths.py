@@ -78,7 +78,7 @@ def _predict(
         )
     a, b, c = coefficients
     filled = build.fill(f"{kind}_width_m", predicted_m, f"{a:.3g} A^{b:.3f} P^{c:.3f}, {source}")
-    if (filled & build.segments.links.routed.minor[build.segments.piece_at(0.5)]).any():
+    if (filled & build.segments.minor).any():
         build.ledger.assume(
             "The minor channel of a braid gets its width from its own drainage area, without "
             "the river's, so it may be too narrow."
@@ -115,7 +115,7 @@ def _fit_to_sites(build: Build) -> None:
     if build.missing("area_km2").all():
         raise InputError(f"{layers[0].path}: fitting widths needs drainage area. Add a DEM.")
     _default_precipitation(build)
-    sites = pd.concat([_read_sites(build, layer) for layer in layers])
+    sites = pd.concat([read_width_layer(build, layer) for layer in layers])
     area_km2, precip_cm = build["area_km2"][sites.reach], build["precip_cm"][sites.reach]
     for kind in KINDS:
         if sites[kind].isna().all():
@@ -140,7 +140,8 @@ def _fit_to_sites(build: Build) -> None:
             )
 
 
-def _read_sites(build: Build, layer: WidthLayer) -> pd.DataFrame:
+def read_width_layer(build: Build, layer: WidthLayer) -> pd.DataFrame:
+    """One layer's sites: `reach` (-1 if none is near), and `bankfull` and `wetted` in metres."""
     points = read_vector(layer, build.crs, build.ledger, "points")
     reach, _ = build.nearest(np.asarray(points.geometry.values), build.settings["width_snap_m"])
     message = "This measured width is too far from any stream, and was not used."

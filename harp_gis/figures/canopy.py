@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Wedge
 
-from harp_gis.attributes.canopy import CURRENT, lidar_of, reach_angle_deg
+from harp_gis.attributes.canopy import CURRENT, open_lidar, reach_angle_deg
 from harp_gis.basin import read_config
 from harp_gis.figures.profiles import reach_row
 from harp_gis.geopackage import Basin
@@ -33,7 +33,7 @@ def plot_cross_section(
     """
     reach = basin.reaches.iloc[reach_row(basin, reach_id)]
     config = read_config(basin_toml)
-    lidar = lidar_of(config, basin.reaches.crs, Ledger())
+    lidar = open_lidar(config, basin.reaches.crs, Ledger())
     if lidar is None:
         raise InputError(f"{basin_toml} names no lidar. Add `canopy_height`, or `surface`.")
     lines = Lines.from_geometries(np.array([reach.geometry]))

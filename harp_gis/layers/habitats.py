@@ -44,7 +44,7 @@ def inner_xy(shapes: np.ndarray) -> np.ndarray:
     return shapely.get_coordinates(shapely.point_on_surface(shapes))
 
 
-def folded(text: pd.Series) -> pd.Series:
+def as_words(text: pd.Series) -> pd.Series:
     """Text in lower case, with spaces for hyphens and underscores."""
     return text.str.lower().str.replace(r"[\s_-]+", " ", regex=True)
 
@@ -58,14 +58,14 @@ def _classes(
 ) -> np.ndarray | None:
     """Each feature's class, from a field or from `named` itself. None if nothing gives it."""
     if named and find_column(features, [named]) is None:
-        constant = known.get(folded(pd.Series([named])).item())
+        constant = known.get(as_words(pd.Series([named])).item())
         if constant:
             return np.full(len(features), constant, dtype=object)
     field = field_for(features, named, usual)
     if field is None:
         return None
     text = labels(features[field])
-    classes = folded(text.map(lambda code: layer.codes.get(code, code)).astype(str)).map(known)
+    classes = as_words(text.map(lambda code: layer.codes.get(code, code)).astype(str)).map(known)
     choices = ", ".join(dict.fromkeys(known.values()))
     fix = f"use one of {choices}; translate it with `codes`; or leave it out with `where`."
     refuse_cells(features, field, classes.isna().to_numpy(), fix)

@@ -38,7 +38,7 @@ class LandCover:
         return places[np.where((codes >= 0) & (codes < len(places)), codes, -1).astype(np.int32)]
 
 
-def recognise(
+def recognise_cover(
     layer: LandCoverLayer, name: str, codes: np.ndarray, settings: Settings, ledger: Ledger
 ) -> LandCover:
     """Settle what a raster's values mean. C-CAP and NLCD share some, so a doubt is an error."""

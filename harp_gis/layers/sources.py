@@ -43,7 +43,7 @@ def read_beside(path: Path, name: str) -> pd.DataFrame | None:
         return None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*Measured .M. geometry")
-        for source, found, _ in _contents(path):
+        for source, found, _ in layers_in(path):
             if found.lower() == name.lower():
                 return pyogrio.read_dataframe(source, layer=found, read_geometry=False)
     return None
@@ -59,7 +59,7 @@ def _read_parquet(layer: Layer) -> gpd.GeoDataFrame:
     return features.drop(columns="geometry", errors="ignore").rename_geometry("geometry")
 
 
-def _contents(path: Path) -> list[tuple[str, str, bool]]:
+def layers_in(path: Path) -> list[tuple[str, str, bool]]:
     """For each layer: GDAL's path to it, its name, and whether it has geometry."""
     sources = [str(path)]
     if path.suffix.lower() == ".zip":
@@ -80,7 +80,7 @@ def _contents(path: Path) -> list[tuple[str, str, bool]]:
 
 
 def _chosen(layer: Layer) -> tuple[str, str]:
-    found = [(source, name) for source, name, spatial in _contents(layer.path) if spatial]
+    found = [(source, name) for source, name, spatial in layers_in(layer.path) if spatial]
     names = [name for _, name in found]
     if not found:
         raise InputError(f"{layer.path} holds no geometry. Give a vector layer.")

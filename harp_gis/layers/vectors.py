@@ -13,7 +13,7 @@ from harp_gis.layers.points import Box, table_points
 from harp_gis.layers.sources import read_features
 from harp_gis.ledger import Ledger
 from harp_gis.options.layer import Layer, PointLayer
-from harp_model.cells import find_column, require_column
+from harp_model.cells import find_column, labels, require_column
 from harp_model.errors import InputError, listing
 from harp_model.files import require_file
 from harp_model.tables import TABLE_SUFFIXES, read_table
@@ -117,3 +117,9 @@ def _read_point_table(
 def field_for(table: pd.DataFrame, named: str | None, usual: tuple[str, ...]) -> str | None:
     """The field that the user named, which must exist, else the first usual one, else None."""
     return require_column(table, named) if named else find_column(table, usual)
+
+
+def labels_for(table: pd.DataFrame, named: str | None, usual: tuple[str, ...]) -> pd.Series:
+    """The text of the field that `field_for` finds, or blanks if it finds none."""
+    field = field_for(table, named, usual)
+    return labels(table[field] if field else pd.Series("", index=table.index))

@@ -20,7 +20,7 @@ def delineate(
     joins_main = (down < 0) | on_main[down]
     starts = ~on_main & joins_main & (size >= tributary_size)
     forks = np.bincount(down[(starts | on_main) & (down >= 0)], minlength=len(down)) > 1
-    from_mouth_m = tree.sum_below(down, order, segments.lines.length_m)
+    from_mouth_m = segments.top_from_mouth_m
     main_above_m = tree.sum_above(down, order, segments.lines.length_m * on_main)
     starts |= on_main & (down < 0)
     cuts = np.flatnonzero(on_main & (down >= 0) & forks[down] & (main_above_m >= unit_m / 2))

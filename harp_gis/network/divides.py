@@ -46,10 +46,8 @@ def find_divides(
                 continue
             if np.isnan(height_m[nodes]).any():
                 backward = np.where(graph.ends[edges, 0] == nodes[:-1], -1, 1) * drawn[edges]
-                rise, least = (
-                    np.r_[0, np.cumsum(backward * length_m[edges])],
-                    settings["divide_length_m"],
-                )
+                rise = np.r_[0, np.cumsum(backward * length_m[edges])]
+                least = settings["divide_length_m"]
             else:
                 rise, least = height_m[nodes], settings["gap_height_m"]
             top, parts_at = int(rise.argmax()), int(np.flatnonzero(edges == closing)[0])

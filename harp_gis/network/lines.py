@@ -96,6 +96,12 @@ class Lines:
         line = np.repeat(np.arange(len(self)), counts)
         return line, (ranks(counts) + 0.5) * (self.length_m / counts)[line]
 
+    def steps(self, spacing_m: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The line, the x and y of the middle, and the length (m) of each step of `stations`."""
+        line, position_m = self.stations(spacing_m)
+        step_m = (self.length_m / np.bincount(line))[line]
+        return line, self.points_at(line, position_m)[:, :2], step_m
+
     def take(self, line: np.ndarray, reverse: np.ndarray | bool = False) -> "Lines":
         """The chosen lines, some of them turned round."""
         counts = np.diff(self.offsets)[line]

@@ -127,9 +127,8 @@ def _share_drawn_toward(graph: Graph) -> np.ndarray:
         * (routes.edge >= 0)
     )
     # Moving the root to a node turns round just the lines between the two.
-    margin = np.bincount(part, vote)[part] - 2 * tree.sum_below(
-        routes.next_node, routes.order, vote
-    )
+    turned = tree.sum_below(routes.next_node, routes.order, vote)
+    margin = np.bincount(part, vote)[part] - 2 * turned
     return 0.5 + 0.5 * margin / np.maximum(np.bincount(part, np.abs(vote)), 1)[part]
 
 

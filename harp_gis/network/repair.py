@@ -104,9 +104,8 @@ def _split_at_overlaps(pieces: Pieces, touch_m: float) -> Pieces:
     real = np.diff(lines.owner) == 0
     real &= (np.diff(lines.xyz[:, :2], axis=0) != 0).any(axis=1)
     segment = np.flatnonzero(real)
-    middle_mm = np.round((lines.xyz[segment, :2] + lines.xyz[segment + 1, :2]) * 500).astype(
-        np.int64
-    )
+    summed_m = lines.xyz[segment, :2] + lines.xyz[segment + 1, :2]
+    middle_mm = np.round(summed_m * 500).astype(np.int64)
     _, same, counts = np.unique(
         (middle_mm[:, 0] << 32) + middle_mm[:, 1], return_inverse=True, return_counts=True
     )

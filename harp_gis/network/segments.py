@@ -63,6 +63,22 @@ class Segments:
         size_m = tree.sum_above(self.down, self.order, self.lines.length_m).round(6)
         return tree.main_inflow(self.down, size_m)
 
+    @property
+    def minor(self) -> np.ndarray:
+        """Which reaches are the lesser channel of a braid."""
+        return self.links.routed.minor[self.piece_at(0.5)]
+
+    @property
+    def stem(self) -> np.ndarray:
+        """The lowest reach of each reach's stream, which takes the larger branch at every fork."""
+        joins = (self.down < 0) | (self.main_inflow[self.down] != np.arange(len(self.down)))
+        return tree.first_below(self.down, self.order, joins)
+
+    @property
+    def top_from_mouth_m(self) -> np.ndarray:
+        """The distance along the streams from the outlet to the top of each reach."""
+        return tree.sum_below(self.down, self.order, self.lines.length_m)
+
     @cached_property
     def _breaks_m(self) -> tuple[np.ndarray, np.ndarray]:
         """The ends of the pieces, and of the reaches, along all links laid end to end."""
@@ -100,15 +116,14 @@ class Segments:
 
     def table(self) -> pd.DataFrame:
         """The columns that come from the network alone."""
-        routed, piece = self.links.routed, self.piece_at(0.5)
         return pd.DataFrame(
             {
                 "reach_id": np.arange(1, len(self.down) + 1),
                 "downstream_id": pd.Series(self.down + 1, dtype="Int64").mask(self.down < 0),
-                "network_id": routed.network[piece],
+                "network_id": self.links.routed.network[self.piece_at(0.5)],
                 "length_m": self.lines.length_m,
-                "minor_channel": routed.minor[piece],
-                "stream_order": tree.strahler(self.down, self.order, routed.minor[piece]),
+                "minor_channel": self.minor,
+                "stream_order": tree.strahler(self.down, self.order, self.minor),
             }
         )
 

@@ -1,5 +1,8 @@
-"""Passes over a tree that is two arrays: each element's downstream index (-1 at an outlet),
-and an order in which every element comes before the one downstream of it."""
+"""Passes over a tree that is two arrays.
+
+`down` is each element's downstream index, -1 at an outlet. In `order`, every element comes before
+the one downstream of it.
+"""
 
 import numpy as np
 from numba import njit
@@ -7,7 +10,7 @@ from numba import njit
 
 @njit(cache=True)
 def upstream_first(down: np.ndarray) -> np.ndarray:
-    """That order. Elements on a loop are missing from it."""
+    """The `order` of a tree. Elements on a loop are missing from it."""
     inflows = np.zeros(len(down), dtype=np.int64)
     for below in down:
         if below >= 0:

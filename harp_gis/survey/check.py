@@ -9,6 +9,7 @@ import pandas as pd
 
 from harp_gis.attributes.barriers import read_barriers, snap_barriers
 from harp_gis.attributes.canopy import open_lidar
+from harp_gis.attributes.defaults import NOT_FROM_FIELDS
 from harp_gis.attributes.drainage import add_area
 from harp_gis.attributes.fields import add_attributes, fill_from_field
 from harp_gis.attributes.profile import add_slope
@@ -31,7 +32,7 @@ from harp_gis.network.streams import PINNED_BY, build_links, read_streams
 from harp_gis.survey.findings import Findings
 from harp_gis.survey.keys import FILE, NO_STREAMS, sound_config
 from harp_gis.survey.outlook import lacking
-from harp_gis.survey.probes import RASTER_UNITS, Sketch, read_features, sample_raster
+from harp_gis.survey.probes import RASTER_UNITS, Sketch, probe_features, probe_raster
 from harp_gis.terrain.dem import MARGIN_M, Dem
 from harp_model.columns import COLUMNS, range_columns
 from harp_model.files import PathLike, require_file
@@ -61,7 +62,7 @@ def check_basin(basin_toml: PathLike) -> pd.DataFrame:
     heights = ("canopy_height", "surface", "ground", "dem")
     if all(role in read or not getattr(config.layers, role) for role in heights):
         with findings.about("surface" if config.layers.surface else "ground"):
-            open_lidar(Sketch(sketch.config, sketch.streams))
+            open_lidar(sketch.config, sketch.crs, Ledger())
 
     corrections = _corrections(sketch, findings)
     build = _network(sketch, read.get("dem"), corrections, findings)
@@ -96,7 +97,7 @@ def check_role(sketch: Sketch, role: str, layers: list[Any], findings: Findings)
     for layer in layers:
         with findings.about(role, sketch.ledger):
             require_file(layer.path)
-            found.append(layer if role in RASTER_UNITS else read_features(sketch, role, layer))
+            found.append(layer if role in RASTER_UNITS else probe_features(sketch, role, layer))
     whole = len(found) == len(layers)
     if role == "record" and whole:
         with findings.about(role, sketch.ledger):
@@ -105,7 +106,7 @@ def check_role(sketch: Sketch, role: str, layers: list[Any], findings: Findings)
         return pd.concat(found) if whole else None
     if found:
         with findings.about(role, sketch.ledger):
-            raster = sample_raster(sketch, role, found)
+            raster = probe_raster(sketch, role, found)
             return raster if whole else None
     return None
 
@@ -214,7 +215,7 @@ def _channels(build: Build, fit_widths: bool, findings: Findings) -> None:
                     f"model cannot be run. {fix}",
                 )
     for column in [*COLUMNS, *range_columns(build.streams)]:
-        if column not in ("length_m", "local_area_km2", "barrier_passage"):
+        if column not in NOT_FROM_FIELDS:
             with findings.about("streams"):
                 fill_from_field(build, column)
     unknown = not layers.precipitation and (

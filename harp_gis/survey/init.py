@@ -22,7 +22,7 @@ HEADER = """\
 # Written by `harp init`. Read each GUESS, settle each TO DO, and then run `harp check`.
 # A line that starts with # is not used. Paths are relative to this file."""
 # Fields of the streams that a run does not read unasked: the column, and the unit.
-STREAM_FIELDS = {"h2oAreaKm2": ("area_km2", "km2"), "AREAWTMAP": ("precip_cm", "mm")}
+OFFERED_FIELDS = {"h2oAreaKm2": ("area_km2", "km2"), "AREAWTMAP": ("precip_cm", "mm")}
 MOST_LISTED = 200  # unrecognised files
 
 
@@ -137,7 +137,8 @@ def _role(role: str, entries: list[Entry], home: Path) -> list[str]:
     for entry in (entry for entry in entries if entry.unused):
         values = [_layer(table, home) for table in _tables(entry)]
         lines += _comment(f"Not used, as {entry.unused} ({entry.guess.reason}):")
-        lines.append(f"# {role} = {values[0] if len(values) == 1 else f'[{_joined(values)}]'}")
+        value = values[0] if len(values) == 1 else f"[{', '.join(values)}]"
+        lines.append(f"# {role} = {value}")
     return [*lines, ""]
 
 
@@ -146,7 +147,7 @@ def _attributes(streams: Source | None, roles: set[str]) -> list[str]:
         return []
     lines = []
     wet = "precipitation" in roles or bool(streams.has("precip_cm", "map_upstream"))
-    for name, (column, units) in STREAM_FIELDS.items():
+    for name, (column, units) in OFFERED_FIELDS.items():
         covered = wet if column == "precip_cm" else "dem" in roles
         if (found := streams.has(name)) and not covered:
             lines += _comment("GUESS: the Forest Service's stream networks have this field.")
@@ -175,10 +176,6 @@ def _layer(table: dict[str, Any], home: Path) -> str:
     return _toml(path if len(table) == 1 else table | {"path": path})
 
 
-def _joined(values: list[str]) -> str:
-    return ", ".join(values)
-
-
 def _toml(value: Any) -> str:
     r"""A value as TOML, on one line.
 
@@ -188,7 +185,7 @@ def _toml(value: Any) -> str:
     if isinstance(value, dict):
         keys = (key if re.fullmatch(r"[A-Za-z0-9_]+", key) else _toml(key) for key in value)
         pairs = [f"{key} = {_toml(v)}" for key, v in zip(keys, value.values(), strict=True)]
-        return f"{{ {_joined(pairs)} }}"
+        return f"{{ {', '.join(pairs)} }}"
     text = json.dumps(value, ensure_ascii=False).encode(errors="replace").decode()
     return re.sub("[\x7f-\x9f\u2028\u2029]", lambda found: f"\\u{ord(found[0]):04x}", text)
 

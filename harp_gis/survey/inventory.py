@@ -23,7 +23,7 @@ from rasterio.windows import Window
 from harp_gis.layers.grid import Bounds
 from harp_gis.layers.points import X_FIELDS, Y_FIELDS
 from harp_gis.layers.rasters import ESRI_GRID_HEADER, TILE_SUFFIXES
-from harp_gis.layers.sources import PARQUET, _contents, read_features
+from harp_gis.layers.sources import PARQUET, layers_in, read_features
 from harp_gis.layers.vectors import SHAPES
 from harp_gis.options.layer import Layer
 from harp_model.cells import find_column, labels
@@ -158,7 +158,7 @@ def _zipped(path: Path) -> Iterator[Source]:
 
 
 def _vectors(path: Path) -> Iterator[Source]:
-    contents = _contents(path)
+    contents = layers_in(path)
     if {"reaches", "provenance"} <= {name for _, name, _ in contents}:
         return  # one of our own outputs, renamed
     layers = [(source, name) for source, name, spatial in contents if spatial]

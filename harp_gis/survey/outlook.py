@@ -1,4 +1,7 @@
-"""Which restoration actions a basin's layers cannot support, foreseen without running it."""
+"""Which restoration actions a basin's layers cannot support, foreseen without running it.
+
+This judges layers, where the model's `not_assessed` judges reaches. Tests hold the two together.
+"""
 
 import pandas as pd
 

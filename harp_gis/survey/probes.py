@@ -10,29 +10,29 @@ import pandas as pd
 import shapely
 from rasterio.enums import Resampling
 
-from harp_gis.attributes import (
-    barriers,
-    delta,
-    estuary,
-    land_cover,
-    precipitation,
-    ranges,
-    sediment,
-    side_channels,
-    subbasins,
-    waters,
-    widths,
-)
+from harp_gis.attributes.barriers import read_barrier_layer
+from harp_gis.attributes.delta import read_distributary_layer
+from harp_gis.attributes.estuary import read_estuary_layer
+from harp_gis.attributes.geology import read_geology_layer
+from harp_gis.attributes.land_cover import percent_in_doubt
+from harp_gis.attributes.multipliers import read_multiplier_layer
+from harp_gis.attributes.precipitation import check_precipitation
+from harp_gis.attributes.ranges import read_range_layer
+from harp_gis.attributes.sediment import read_value_layers
+from harp_gis.attributes.side_channels import read_side_channel_layer
+from harp_gis.attributes.subbasins import read_subbasin_layer
+from harp_gis.attributes.temperature_map import read_temperature_layer
+from harp_gis.attributes.waters import read_water_layer
+from harp_gis.attributes.widths import read_width_layer
 from harp_gis.basin import BasinConfig
 from harp_gis.build import Build
 from harp_gis.layers.grid import Grid
-from harp_gis.layers.land_cover import recognise
+from harp_gis.layers.land_cover import recognise_cover
 from harp_gis.layers.loggers import read_loggers
 from harp_gis.layers.points import box_around
 from harp_gis.layers.precipitation import open_precipitation
 from harp_gis.layers.rasters import Raster, kept_open, open_raster
 from harp_gis.layers.river_features import edge_types, read_current
-from harp_gis.layers.temperatures import read_measures
 from harp_gis.layers.vectors import Shape, read_vector
 from harp_gis.ledger import Ledger
 from harp_gis.terrain.dem import HEIGHTS_ON_EARTH_M, _grid
@@ -67,7 +67,7 @@ class Sketch(Build):
         return np.asarray(self.streams.geometry.values)
 
 
-def read_features(sketch: Sketch, role: str, layer: Any) -> pd.DataFrame:
+def probe_features(sketch: Sketch, role: str, layer: Any) -> pd.DataFrame:
     """A vector layer as its reader gives it, with a column `geometry`."""
     table = READERS[role](sketch, layer)
     shapes = np.asarray(table.geometry.values, dtype=object)
@@ -90,9 +90,13 @@ def _current(shape: Shape, sketch: Build, layer: Any) -> pd.DataFrame:
     return read_current(layer, sketch.crs, sketch.ledger, shape)
 
 
+def _values(column: str, shape: Shape, sketch: Build, layer: Any) -> pd.DataFrame:
+    return read_value_layers(sketch, [layer], column, shape)
+
+
 def _barriers(sketch: Build, layer: Any) -> pd.DataFrame:
     near = box_around(sketch.streams) if len(sketch.streams) else None
-    return barriers._read_layer(layer, sketch.config, sketch.crs, sketch.ledger, near)
+    return read_barrier_layer(layer, sketch.config, sketch.crs, sketch.ledger, near)
 
 
 def _edges(sketch: Build, layer: Any) -> pd.DataFrame:
@@ -101,23 +105,17 @@ def _edges(sketch: Build, layer: Any) -> pd.DataFrame:
 
 
 def _ranges(sketch: Build, layer: Any) -> pd.DataFrame:
-    lines = ranges._read_layer(sketch, layer).values()
+    lines = read_range_layer(sketch, layer).values()
     return pd.DataFrame({"geometry": np.concatenate([np.empty(0, dtype=object), *lines])})
 
 
 def _widths(sketch: Build, layer: Any) -> pd.DataFrame:
-    widths._read_sites(sketch, layer)
+    read_width_layer(sketch, layer)
     return _plain("points", sketch, layer)
 
 
 def _temperature(sketch: Build, layer: Any) -> pd.DataFrame:
-    table = read_vector(layer, sketch.crs, sketch.ledger, "lines", "points")
-    if not read_measures(table, layer):
-        raise InputError(
-            f"{layer.path} has no temperature field that we know. Name one with `weekly_maximum`, "
-            "`june` or `august_mean` in basin.toml."
-        )
-    return table
+    return read_temperature_layer(sketch, layer)[0]
 
 
 def _loggers(sketch: Build, layer: Any) -> pd.DataFrame:
@@ -135,16 +133,14 @@ def _record(_: Build, layer: Any) -> pd.DataFrame:
 READERS: dict[str, Callable[[Build, Any], pd.DataFrame]] = {
     "barriers": _barriers,
     "widths": _widths,
-    "subbasins": subbasins._read_layer,
+    "subbasins": read_subbasin_layer,
     "ranges": _ranges,
-    "geology": land_cover._read_geology,
-    "fines": lambda b, layer: sediment._values(b, [layer], "fines_pct", "points"),
-    "prespawn_mortality": lambda b, layer: sediment._values(
-        b, [layer], "prespawn_mortality", "polygons"
-    ),
-    "floodplain": waters._read,
-    "side_channels": side_channels._read,
-    "channel_multipliers": side_channels._read_multipliers,
+    "geology": read_geology_layer,
+    "fines": partial(_values, "fines_pct", "points"),
+    "prespawn_mortality": partial(_values, "prespawn_mortality", "polygons"),
+    "floodplain": read_water_layer,
+    "side_channels": read_side_channel_layer,
+    "channel_multipliers": read_multiplier_layer,
     "valley": partial(_plain, "polygons"),
     "river_edges": _edges,
     "bank_armor": partial(_current, "lines"),
@@ -152,13 +148,13 @@ READERS: dict[str, Callable[[Build, Any], pd.DataFrame]] = {
     "riffles": partial(_current, "polygons"),
     "temperature": _temperature,
     "loggers": _loggers,
-    "estuary": estuary._read,
-    "distributaries": delta._read,
+    "estuary": read_estuary_layer,
+    "distributaries": read_distributary_layer,
     "record": _record,
 }
 
 
-def sample_raster(sketch: Sketch, role: str, layers: list[Any]) -> Raster:
+def probe_raster(sketch: Sketch, role: str, layers: list[Any]) -> Raster:
     """Open a raster layer, and judge its values in small windows along the streams."""
     if role == "precipitation":
         raster, is_annual = open_precipitation(layers, sketch.crs, sketch.ledger)
@@ -181,7 +177,7 @@ def sample_raster(sketch: Sketch, role: str, layers: list[Any]) -> Raster:
     if not len(cells):
         sketch.ledger.assume(f"{raster.name} has no data at the places sampled along the streams.")
     elif role == "precipitation":
-        precipitation._check(sketch, raster.name, cells, is_annual)
+        check_precipitation(sketch, raster.name, cells, is_annual)
     else:
         _judge(sketch, role, layers[0], raster.name, cells)
     if role == "dem":
@@ -221,8 +217,6 @@ def _judge(sketch: Sketch, role: str, layer: Any, name: str, cells: np.ndarray) 
     if role == "impervious" and layer.units not in ("percent", "fraction"):
         known = cells[(cells > 0) & (cells <= 100)]
         if layer.units or ((known % 1 > 0).any() and known.max() <= 1):
-            raise InputError(
-                f'{name} may be in percent or not. Set `units` to "percent" or "fraction".'
-            )
+            raise percent_in_doubt(name)
     if role == "land_cover":
-        recognise(layer, name, cells, sketch.settings, sketch.ledger)
+        recognise_cover(layer, name, cells, sketch.settings, sketch.ledger)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from harp_gis.attributes.estuary import TYPES as ESTUARY_TYPES
-from harp_gis.attributes.land_cover import GEOLOGY_FIELDS
+from harp_gis.attributes.geology import GEOLOGY_FIELDS
 from harp_gis.attributes.waters import TYPES as WATER_TYPES
-from harp_gis.layers import land_cover
+from harp_gis.layers.land_cover import recognise_cover
 from harp_gis.layers.loggers import READING_FIELDS, TIME_FIELDS
 from harp_gis.layers.ratings import RATING_FIELDS
 from harp_gis.layers.river_features import EDGE_NAMES
@@ -25,7 +25,7 @@ from harp_model.years.downloads import kind_of
 
 BY_VALUES, BY_NAME, BY_FIELDS = 1, 2, 4  # the weight of each kind of evidence
 
-STREAM_FIELDS = {
+AGENCY_FIELDS = {
     "NOAA's HARP flowlines": ("noaaid", "BF_width", "pass_tot"),
     "NHDPlus HR": ("NHDPlusID",),
     "NHDPlus V2": ("COMID",),
@@ -163,7 +163,7 @@ def _lines(source: Source) -> Iterator[Guess]:
     if _types(source) & EDGE_NAMES.keys() and _types(source) != {"armored bank"}:
         yield Guess(source, "river_edges", "lines typed as banks and bars", BY_FIELDS)
     yield from _by_name(source)
-    agency = next((name for name, signs in STREAM_FIELDS.items() if source.has(*signs)), None)
+    agency = next((name for name, signs in AGENCY_FIELDS.items() if source.has(*signs)), None)
     named = re.search(STREAM_NAMES, source.words) is not None
     if (agency and named) or not re.search(NOT_STREAMS, source.words):
         reason = f"lines with the fields of {agency}" if agency else "lines, and its name"
@@ -275,7 +275,7 @@ def _raster(source: Source) -> Iterator[Guess]:
     if (cells == cells.round()).all() and cells.max() <= 255:
         try:
             layer = LandCoverLayer(path=source.path)
-            land_cover.recognise(layer, "", cells, load_settings({}), Ledger())
+            recognise_cover(layer, "", cells, load_settings({}), Ledger())
         except InputError:
             return
         yield Guess(source, "land_cover", "its values are classes of land cover", BY_VALUES)
