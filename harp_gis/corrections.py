@@ -10,8 +10,8 @@ from harp_gis.basin import BasinConfig
 from harp_gis.layers.points import X_FIELDS, box_around, table_points
 from harp_gis.layers.vectors import labels_for
 from harp_gis.ledger import Ledger
-from harp_gis.network.streams import LINE_ID, PINNED_BY
 from harp_gis.options.layer import PointLayer
+from harp_gis.streams import LINE_ID, PINNED_BY
 from harp_model.cells import find_column, labels, numbers, refuse_cells, require_column
 from harp_model.errors import InputError, suggestion
 from harp_model.tables import read_table

@@ -35,8 +35,8 @@ from harp_gis.layers.record import read_basin_record
 from harp_gis.ledger import Ledger
 from harp_gis.network.canals import pipe_ends
 from harp_gis.network.segments import segment
-from harp_gis.network.streams import build_links, read_streams
 from harp_gis.result import finish
+from harp_gis.streams import build_links, read_streams
 from harp_gis.terrain.dem import read_dem
 from harp_model.files import PathLike, require_file
 

@@ -10,11 +10,12 @@ from typing import Literal
 from harp_model.errors import InputError
 
 # The catchment kernel indexes cells in 32 bits, so their limit must stay under 2**31.
-LIMITS = {"cells": 2_000_000_000, "reaches": 2_000_000, "replicates": 100_000}
+LIMITS = {"cells": 2_000_000_000, "reaches": 2_000_000, "replicates": 100_000, "draws": 100_000}
 FIXES = {
     "cells": "Clip the raster to the basin, or raise dem_cell_m under [settings] in basin.toml.",
     "reaches": "Clip the streams to one basin, or raise reach_length_m under [settings].",
     "replicates": "Ask for fewer.",
+    "draws": "Ask for fewer.",
 }
 # A container's limit, its use, and the part of that use which is cache: cgroups 2 and 1.
 CGROUPS = (
@@ -29,7 +30,7 @@ CGROUPS = (
 
 
 def refuse_over(
-    count: float, what: Literal["cells", "reaches", "replicates"], fix: str | None = None
+    count: float, what: Literal["cells", "reaches", "replicates", "draws"], fix: str | None = None
 ) -> None:
     """Raise InputError if `count` is past the limit. `fix` replaces the usual advice."""
     if count > LIMITS[what]:

@@ -3,6 +3,8 @@ import inspect
 import re
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -97,3 +99,13 @@ def test_only_one_module_imports_dask():
     sources = [*(ROOT / "harp_gis").rglob("*.py"), *(ROOT / "harp_model").rglob("*.py")]
     using = [path.name for path in sources if {"dask", "distributed"} & set(imports(path))]
     assert using == ["cluster.py"]
+
+
+@pytest.mark.parametrize("package", ["harp_gis", "harp_model"])
+def test_imports_between_the_parts_of_a_package_run_one_way(package):
+    needs = defaultdict(set)
+    for path in (ROOT / package).rglob("*.py"):
+        part = path.relative_to(ROOT / package).parts[0].removesuffix(".py")
+        inner = (name.split(".") for name in imports(path))
+        needs[part] |= {name[1] for name in inner if name[0] == package and name[1:]} - {part}
+    assert len(list(TopologicalSorter(needs).static_order())) > 10  # a cycle raises, and is named

@@ -28,7 +28,7 @@ from harp_gis.layers.rasters import Raster
 from harp_gis.layers.record import read_basin_record
 from harp_gis.ledger import Ledger
 from harp_gis.network.segments import segment
-from harp_gis.network.streams import PINNED_BY, build_links, read_streams
+from harp_gis.streams import PINNED_BY, build_links, read_streams
 from harp_gis.survey.findings import Findings
 from harp_gis.survey.keys import FILE, NO_STREAMS, sound_config
 from harp_gis.survey.outlook import lacking

@@ -35,7 +35,7 @@ from harp_gis.layers.rasters import Raster, kept_open, open_raster
 from harp_gis.layers.river_features import edge_types, read_current
 from harp_gis.layers.vectors import Shape, read_vector
 from harp_gis.ledger import Ledger
-from harp_gis.terrain.dem import HEIGHTS_ON_EARTH_M, _grid
+from harp_gis.terrain.dem import HEIGHTS_ON_EARTH_M, no_overlap, working_grid
 from harp_gis.terrain.faults import check_unit
 from harp_model.errors import InputError
 from harp_model.years.downloads import ANNUAL, kind_of, read_download, table_of
@@ -165,9 +165,7 @@ def probe_raster(sketch: Sketch, role: str, layers: list[Any]) -> Raster:
     cover = shapely.box(*np.array([tile.bounds for tile in raster.tiles]).T)
     tile, line = sketch.index.query(cover, "intersects")
     if not len(line):
-        raise InputError(
-            f"No stream lies on {raster.name}. Check that it covers the basin, and both CRSs."
-        )
+        raise no_overlap(raster.name)
     if role != "dem" and (share := len(np.unique(line)) / len(sketch)) < 0.9:
         sketch.ledger.assume(f"{raster.name} reaches only {share:.0%} of the stream lines.")
     chosen = np.unique(np.linspace(0, len(line) - 1, WINDOWS).astype(int))
@@ -181,7 +179,9 @@ def probe_raster(sketch: Sketch, role: str, layers: list[Any]) -> Raster:
     else:
         _judge(sketch, role, layers[0], raster.name, cells)
     if role == "dem":
-        _grid(raster, sketch.streams, sketch.settings["dem_cell_m"], sketch.ledger)  # its limits
+        working_grid(
+            raster, sketch.streams, sketch.settings["dem_cell_m"], sketch.ledger
+        )  # its limits
 
         def heights_m(xy: np.ndarray) -> np.ndarray:
             return np.fmax.reduce([grid.sample(part, xy) for grid, part in windows])

@@ -93,10 +93,10 @@ def read_dem(config: BasinConfig, streams: gpd.GeoDataFrame, ledger: Ledger) -> 
     if not config.layers.dem:
         return None
     raster = open_raster(config.layers.dem, streams.crs, ledger, unit="m")
-    grid, resampling = _grid(raster, streams, config.settings["dem_cell_m"], ledger)
+    grid, resampling = working_grid(raster, streams, config.settings["dem_cell_m"], ledger)
     height_m = raster.read(grid, resampling)
     if np.isnan(height_m).all():
-        raise _no_overlap(raster.name)
+        raise no_overlap(raster.name)
     collar, sea = find_zeros(height_m)
     if collar is not None:
         # Read again, as resampling has blended the zeros into the land beside them.
@@ -134,14 +134,14 @@ def _km2(cells: np.ndarray, grid: Grid) -> str:
     return f"{cells.sum() * grid.cell_x_m * grid.cell_y_m / 1e6:,.2f} km²"
 
 
-def _grid(
+def working_grid(
     raster: Raster, streams: gpd.GeoDataFrame, cell_m: float, ledger: Ledger
 ) -> tuple[Grid, Resampling]:
     """The cells to work on, if they are few enough, and how to resample the DEM to them."""
     bounds = tuple(streams.total_bounds + MARGIN_M * np.array([-1, -1, 1, 1]))
     near = raster.within(bounds)
     if not near.tiles:
-        raise _no_overlap(raster.name)
+        raise no_overlap(raster.name)
     grid, resampling = near.grid(), Resampling.bilinear
     sides_m, usual_m = (grid.cell_x_m, grid.cell_y_m), load_settings({})["dem_cell_m"]
     if max(sides_m) < cell_m / 2 or max(min(sides_m), usual_m) < cell_m:
@@ -160,7 +160,7 @@ def _grid(
     return grid, resampling
 
 
-def _no_overlap(name: str) -> InputError:
+def no_overlap(name: str) -> InputError:
     return InputError(f"No stream lies on {name}. Check that it covers the basin, and both CRSs.")
 
 
@@ -196,7 +196,7 @@ def trim_to_dem(
     if on_dem.all():
         return pieces, np.empty((0, 2))
     if not on_dem.any():
-        raise _no_overlap(dem.name)
+        raise no_overlap(dem.name)
 
     first, _, from_m, to_m = runs()
     keep = on_dem[first]

@@ -128,8 +128,10 @@ class Lidar:
 
 @dataclass(frozen=True)
 class Measured:
-    """A row per section: its `skyline.skylines`, then how many samples were heights, and how many
-    too high. `notes` are what reading them assumed."""
+    """What `measure` found, and in `notes` what it assumed.
+
+    A section's row has its `skyline.skylines`, then its counts of heights and of those too high.
+    """
 
     rows: np.ndarray
     notes: list[str]

@@ -69,7 +69,7 @@ def uncertainty(
     in the parameters, drawn evenly in their logarithm by Latin hypercube. An `executor` shares
     out the draws.
     """
-    refuse_over(draws, "replicates")
+    refuse_over(draws, "draws")
     if draws < FEWEST_DRAWS or seed < 0:
         raise InputError(f"Ask for at least {FEWEST_DRAWS} draws, with a seed of 0 or more.")
     study = open_in_climate(reaches, subbasins, parameters, populations, climate)

@@ -22,8 +22,10 @@ Rows = list[dict[Any, Any]]
 
 @dataclass(frozen=True)
 class Findings:
-    """`actions` is ranked by gain, with those not assessed last. `gains` and `gains_per_km` have a
-    row per subbasin and a column per action. With no ranking, `barriers` and `reaches` are None."""
+    """One population's tables, with `actions` ranked by gain.
+
+    `gains` and `gains_per_km` are subbasin × action. Unranked `barriers` and `reaches` are None.
+    """
 
     name: str
     unknowns: dict[Any, str]  # the notes of actions that could help, but lack inputs
