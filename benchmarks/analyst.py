@@ -18,7 +18,6 @@ import rasterio
 import shapely
 from exactextract import exact_extract
 from rasterio.features import rasterize
-from scipy.ndimage import minimum_filter
 from shapely.ops import substring
 
 REACH_M, BUFFER_M = 200, 30
@@ -55,8 +54,10 @@ def main(folder: Path, out: Path) -> None:
 
     with rasterio.open(folder / "dem.tif") as dem, rasterio.open(folder / "land_cover.tif") as land:
         height_m, codes, transform = dem.read(1), land.read(1), dem.transform
-    lowest_m = minimum_filter(height_m, 5)
-    top_m, foot_m = (lowest_m[rasterio.transform.rowcol(transform, *xy.T)] for xy in (top, foot))
+    row, column = rasterio.transform.rowcol(transform, *np.r_[top, foot].T)
+    near = [(row + r, column + c) for r in range(-2, 3) for c in range(-2, 3)]
+    cells_m = [height_m.take(r * height_m.shape[1] + c, mode="clip") for r, c in near]
+    top_m, foot_m = np.min(cells_m, axis=0).reshape(2, -1)
     buffers = reaches[["geometry"]].assign(geometry=reaches.buffer(BUFFER_M, cap_style="flat"))
     pairs = zip(buffers.geometry, range(1, len(lines) + 1), strict=True)
     channel = rasterize(pairs, height_m.shape, transform=transform, dtype="uint32")

@@ -11,10 +11,11 @@ import numpy as np
 
 import harp_gis
 from benchmarks.basins import write_basin
-from benchmarks.timing import harp, timed
+from benchmarks.timing import harp, target, timed, verdict
 
 REPEATS = 3
-# The most that the median reach may differ by. The methods differ a little, by design.
+# The most that the median reach may differ by; 95% must be within ten times this. The methods
+# differ a little, by design.
 CLOSE = {
     "length_m": 1e-3,
     "elevation_m": 0.5,
@@ -33,16 +34,23 @@ def compare(ours: gpd.GeoDataFrame, theirs: gpd.GeoDataFrame) -> None:
     print(f"reaches: {len(ours):,} and {len(theirs):,}; {(apart_m < 1).mean():.2%} coincide")
     ours, theirs = ours.iloc[mine].reset_index(), theirs.iloc[other].reset_index()
     area = (ours.area_km2 / theirs.area_km2 - 1).abs()
-    print(f"area_km2: median difference {area.median():.1%}, at the outlet {area[0]:.2%}")
-    agreed = [(apart_m < 1).mean() > 0.99, area.median() < 0.05, area[0] < 0.01]
+    print(
+        f"area_km2: differs by {area.median():.1%} at the median, {area.quantile(0.95):.0%}", end=""
+    )
+    print(f" at 95%, and {area[0]:.2%} at the outlet")
+    agreed = [
+        (apart_m < 1).mean() > 0.99,
+        np.median(area) < 0.05,
+        np.quantile(area, 0.95) < 0.5,
+        area[0] < 0.01,
+    ]
     for column, most in CLOSE.items():
-        difference = (ours[column] - theirs[column]).abs().median()
-        print(f"{column}: median difference {difference:.2g}")
-        agreed.append(difference <= most)
+        median, high = np.quantile(np.abs(ours[column] - theirs[column]), [0.5, 0.95])
+        print(f"{column}: differs by {median:.2g} at the median, and {high:.2g} at 95%")
+        agreed.append(median <= most and high <= 10 * most)
     passage, cover = np.isclose(ours.passage, theirs.passage), ours.land_cover == theirs.land_cover
     print(f"the same passage: {passage.mean():.2%}; the same land_cover: {cover.mean():.1%}")
-    if not all([*agreed, passage.mean() > 0.999, cover.mean() > 0.95]):
-        raise SystemExit("The answers do not agree.")
+    target("the answers agree", all([*agreed, passage.mean() > 0.999, cover.mean() > 0.95]))
 
 
 def main() -> None:
@@ -64,8 +72,10 @@ def main() -> None:
         print(
             f"the script: {theirs_s:.1f} s, {theirs_gb:.2f} GB; {theirs_s / ours_s:.1f} times ours"
         )
+        target("at least twice as fast", theirs_s >= 2 * ours_s)
         compare(harp_gis.read_basin(ours / "reaches.gpkg").reaches, gpd.read_file(theirs))
 
 
 if __name__ == "__main__":
     main()
+    verdict()

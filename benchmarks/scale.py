@@ -14,7 +14,7 @@ import shapely
 
 import harp_gis
 from benchmarks.basins import CRS, write_basin
-from benchmarks.timing import harp, timed
+from benchmarks.timing import harp, target, timed, verdict
 
 # Rows and columns of cells, reaches, and barriers: a basin, and the same with ten times of one.
 TENFOLD = {
@@ -26,27 +26,36 @@ TENFOLD = {
 IMPORTS = "import harp_gis.app.workflows, harp_gis.app.cli"
 
 
-def show(name: str, cost: tuple[float, float]) -> None:
+def show(name: str, cost: tuple[float, float]) -> tuple[float, float]:
     print(f"{name}: {cost[0]:.2f} s, {cost[1]:.2f} GB", flush=True)
+    return cost
 
 
 def start(folder: Path) -> None:
     os.environ["NUMBA_CACHE_DIR"] = str(folder / "kernels")
     show("the first harp demo, which compiles", harp("demo", "-o", folder / "first"))
-    show("harp demo", sorted(harp("demo", "-o", folder / str(n)) for n in range(3))[1])
-    show("harp --help", sorted(harp("--help") for _ in range(5))[2])
+    demo_s, _ = show("harp demo", sorted(harp("demo", "-o", folder / str(n)) for n in range(3))[1])
+    target("about 10 s (under 12)", demo_s < 12)
+    target("under 0.5 s", show("harp --help", sorted(harp("--help") for _ in range(5))[2])[0] < 0.5)
     show("baseline, Python importing typer", timed("-c", "import typer.rich_utils"))
     del os.environ["NUMBA_CACHE_DIR"]
 
 
 def snohomish(folder: Path) -> None:
     toml = write_basin(folder, *TENFOLD["all three"][1])
-    show("a Snohomish-sized basin", harp("run", toml, "-o", folder / "out"))
+    seconds, peak_gb = show("a Snohomish-sized basin", harp("run", toml, "-o", folder / "out"))
+    target("a minute, in 4 GB", seconds < 60 and peak_gb < 4)
+    kept = folder / "out" / ".cache" / "catchments.npz"
+    written_ns = kept.stat().st_mtime_ns
     reaches = harp_gis.read_basin(folder / "out" / "reaches.gpkg").reaches
     report_mb = (folder / "out" / "report.html").stat().st_size / 1e6
     print(f"{len(reaches):,} reaches, {reaches.area_km2.max():,.0f} km², report {report_mb:.1f} MB")
     gpd.read_file(folder / "barriers.gpkg").iloc[50:].to_file(folder / "barriers.gpkg")
     show("again, less 50 barriers", harp("run", toml, "-o", folder / "out"))
+    target("the catchments are kept", kept.stat().st_mtime_ns == written_ns)
+    again = harp_gis.read_basin(folder / "out" / "reaches.gpkg").reaches
+    columns, fresh = ["area_km2", "floodplain_width_m"], harp_gis.build_reaches(toml).reaches
+    target("the rerun equals a fresh one", again[columns].equals(fresh[columns]))
 
 
 def tenfold(folder: Path) -> None:
@@ -57,7 +66,8 @@ def tenfold(folder: Path) -> None:
         small, large = (np.array(harp("run", b, "-o", b.parent / "out")) - idle for b in basins)
         seconds, memory = large / small
         print(f"ten times the {name}: {seconds:.1f} times {small[0]:.1f} s, ", end="")
-        print(f"{memory:.1f} times {small[1]:.2f} GB", flush=True)
+        print(f"{memory:.1f} times {small[1]:.2f} GB")
+        target("at most twelve times", max(seconds, memory) <= 12)
 
 
 def river(folder: Path) -> None:
@@ -79,6 +89,7 @@ def river(folder: Path) -> None:
         basin = harp_gis.read_basin(folder / str(count) / "reaches.gpkg")
         below = basin.network.downstream(basin.reaches.reach_id.iloc[-1])
         show(f"one river, {len(below) + 1:,} reaches from head to mouth", cost)
+        target("it is whole", len(below) + 1 == count)
 
 
 if __name__ == "__main__":
@@ -86,3 +97,4 @@ if __name__ == "__main__":
     for chosen in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[chosen](Path(scratch))
+    verdict()

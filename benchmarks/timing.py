@@ -6,6 +6,8 @@ import sys
 import tempfile
 import time
 
+MISSED: list[str] = []
+
 
 def timed(*words: object) -> tuple[float, float]:
     """Seconds from start to exit, and peak memory in GB, of `python WORDS`."""
@@ -17,6 +19,16 @@ def timed(*words: object) -> tuple[float, float]:
 
 def harp(*words: object) -> tuple[float, float]:
     return timed("-m", "harp_gis", *words)
+
+
+def target(name: str, met: object) -> None:
+    """Say whether a target is met. After a miss, `verdict` ends the run in failure."""
+    print(f"  {'met' if met else 'MISSED'}: {name}", flush=True)
+    MISSED.extend([name] * (not met))
+
+
+def verdict() -> None:
+    sys.exit(f"Missed: {'; '.join(MISSED)}" if MISSED else 0)
 
 
 if __name__ == "__main__":

@@ -113,7 +113,7 @@ def read_config(path: PathLike) -> BasinConfig:
     if faults:
         raise InputError("\n".join(faults))
     if str(data.get("parameters")).lower().endswith(".toml"):
-        data["parameters"] = str(locate(data["parameters"], path))
+        data["parameters"] = str(locate(data["parameters"], path).absolute())
     return validated(BasinConfig, data, path)
 
 
@@ -129,4 +129,6 @@ def _located(table: Any, source: Path, faults: list[str]) -> Any:
 def input_files(basin_toml: PathLike) -> list[Path]:
     """The files that a basin is made from."""
     config = read_config(basin_toml)
-    return [Path(basin_toml), *(layer.path for _, layers in config.layers for layer in layers)]
+    path = Path(basin_toml)
+    toml = path / "basin.toml" if path.is_dir() else path
+    return [toml, *(layer.path for _, layers in config.layers for layer in layers)]

@@ -12,7 +12,17 @@ import numpy as np
 from harp_gis.layers.rasters import members_of
 
 MOST_HASHED_BYTES = 2e9
-LIBRARIES = ("numpy", "pandas", "pyogrio", "pyproj", "rasterio", "scipy", "shapely")
+LIBRARIES = (
+    "geopandas",
+    "numba",
+    "numpy",
+    "pandas",
+    "pyogrio",
+    "pyproj",
+    "rasterio",
+    "scipy",
+    "shapely",
+)
 
 
 def digest(*parts: object) -> str:
@@ -53,32 +63,32 @@ def files_digest(paths: Iterable[Path]) -> str:
 
     It is of their contents, or past 2 GB of their sizes and times of change.
     """
-    found: set[Path] = set()
+    found: dict[Path, str] = {}  # each file's name, from the folder that was given
     listings = cache(lambda folder: [file for file in folder.iterdir() if file.is_file()])
     waiting = [path.absolute() for path in paths]
     while waiting:
         path = waiting.pop()
         if path.is_dir():
-            found |= {file for file in path.rglob("*") if file.is_file()}
+            found |= {f: f.relative_to(path).as_posix() for f in path.rglob("*") if f.is_file()}
         elif path.is_file():
-            found |= {f for f in listings(path.parent) if f.name.startswith(f"{path.stem}.")}
+            beside = (f for f in listings(path.parent) if f.name.startswith(f"{path.stem}."))
+            found |= {file: file.name for file in (path, *beside)}
             if path.suffix.lower() == ".vrt":
                 waiting += [member for member in members_of(path) if member not in found]
-            found.add(path)
     # SQLite's index of unsaved changes is rewritten by mere reading.
     facts = {file: file.stat() for file in sorted(found) if not file.name.endswith("-shm")}
     if sum(fact.st_size for fact in facts.values()) > MOST_HASHED_BYTES:
         return digest([(f, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for f, s in facts.items()])
-    return digest([(file.name, _of_file(file)) for file in facts])
+    return digest([(found[file], _of_file(file)) for file in facts])
 
 
 @cache
 def software_digest() -> str:
     """Of our code and presets, and the versions of the libraries that compute."""
-    folders = (Path(__file__).parents[1] / package for package in ("harp_gis", "harp_model"))
-    kinds = (".py", ".toml", ".html", ".js", ".css")
-    files = sorted(f for folder in folders for f in folder.rglob("*") if f.suffix in kinds)
-    texts = (f.read_text("utf-8") for f in files if not {"_sample_data", "_data"} & set(f.parts))
+    root, kinds = Path(__file__).parents[1], (".py", ".toml", ".html", ".js", ".css")
+    files = (file for name in ("harp_gis", "harp_model") for file in (root / name).rglob("*"))
+    names = sorted(file.relative_to(root).as_posix() for file in files if file.suffix in kinds)
+    texts = ((root / name).read_text("utf-8") for name in names if "_data/" not in name)
     return digest(*texts, *map(version, LIBRARIES))
 
 

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -56,10 +56,16 @@ def test_everything_that_is_spread_equals_its_serial_run(
     monkeypatch.setattr(lidar, "TASK_CELLS", 128)
     scene = Scene(tmp_path / "wood").streams([[(0, 900, 9), (0, 0, 1)]], bankfull_width_m=[8])
     toml = scene.raster("canopy_height", uneven, (-99, 0, 99, 900), cell_m=2).write()
+    monkeypatch.chdir(tmp_path)  # which is not the workers' folder
+    toml = toml.relative_to(tmp_path)
     serial, spread = (harp_gis.build_reaches(toml, executor=e) for e in (None, executor))
     assert_frame_equal(spread.reaches, serial.reaches, check_exact=True)
     assert executor.tasks > 2 and serial.reaches.canopy_angle_deg.nunique() > 2
     assert spread.assumptions == serial.assumptions and "-999" in " ".join(spread.assumptions)
+    tile = scene.folder / "canopy_height.tif"
+    tile.write_bytes(tile.read_bytes()[:20_000])
+    with pytest.raises(harp_gis.InputError, match="damaged"):
+        harp_gis.build_reaches(toml, executor=executor)
 
     # Replicates, and draws.
     monkeypatch.setattr(cases, "BATCH_CELLS", 500)
@@ -122,6 +128,17 @@ def test_a_rerun_does_only_what_is_missing_or_changed(tmp_path):
     assert harp_gis.run_region(tomls[:1], out, parameters=fewer_eggs).status[0] == "done"
     with pytest.raises(harp_gis.InputError, match="would share a folder"):
         harp_gis.run_region([tomls[0], tmp_path / "Same.toml"], out)
+
+
+def test_a_lost_cluster_fails_its_basins_and_the_table_is_written(tmp_path):
+    class Lost:
+        def submit(self, *task):
+            (future := Future()).cancel()
+            future.set_running_or_notify_cancel()
+            return future
+
+    table = harp_gis.run_region([tmp_path / "a.toml"], tmp_path, executor=Lost())
+    assert "cluster was lost" in table.note[0] and (tmp_path / "region.csv").exists()
 
 
 def test_workers_listen_on_loopback_and_dask_is_optional(monkeypatch):

@@ -18,6 +18,7 @@ from harp_gis.pipeline import Progress
 from harp_model.errors import InputError, listing
 from harp_model.files import PathLike, staged
 from harp_model.legends import ACTIONS
+from harp_model.parallel import result_of
 from harp_model.parameters.load import PRESETS, ParameterSource, load_parameters
 from harp_model.results import joined
 from harp_model.study import Names
@@ -64,8 +65,11 @@ def run_region(
         else:
             futures = {executor.submit(_run_basin, *task): name for name, task in tasks.items()}
             for future in as_completed(futures):
-                error = future.exception()  # such as a worker that it kills each time
-                finish(futures[future], _failed(error) if error else future.result())
+                try:
+                    rows = result_of(future)
+                except Exception as error:  # such as a worker that it kills each time
+                    rows = _failed(error)
+                finish(futures[future], rows)
         rows = [row | {"basin": name} for name in tasks for row in results[name]]
         table = pd.DataFrame(rows, columns=COLUMNS)
         write_table(table, scratch / "region.csv")

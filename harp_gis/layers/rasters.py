@@ -207,8 +207,9 @@ def describe(
     high = [fill for fill in HIGH_FILLS if unit and fill * gain + offset > MOST_ON_EARTH[unit]]
     high += PRECIPITATION_FILLS if unit == "cm" else ()
     fills, name = (*LOW_FILLS, *high), layer.path.name
+    whole = path.absolute()  # a worker has another working folder
     return Tile(
-        path, flat, bounds, cell_m, gain, offset, alike, fills, name, ledger.assumptions, band
+        whole, flat, bounds, cell_m, gain, offset, alike, fills, name, ledger.assumptions, band
     )
 
 

@@ -182,9 +182,14 @@ def run_task(lidar: Lidar, sections: Sections) -> Measured:
     lidar = lidar.with_layers(lambda layer: layer.noting_in(notes))
     rows = np.empty((len(sections.xy), MEASURES))
     settings = lidar.settings
-    ground_cell_m = max([lidar.cell_m, *(max(tile.cell_m) for tile in lidar.ground.tiles)])
+    ground_cell_m = _ground_cell_m(lidar, sections.xy)
+    windows = [
+        square[ground_cell_m[square] == cell_m]
+        for square in sections.squares(WINDOW_CELLS * lidar.cell_m)
+        for cell_m in np.unique(ground_cell_m[square])
+    ]
     with kept_open() as opener:
-        for chosen in sections.squares(WINDOW_CELLS * lidar.cell_m):
+        for chosen in windows:
             part = sections.take(chosen)
             tree_m, rise_m, dropped = _profiles(lidar, part, opener)
             sides = skyline.skylines(
@@ -194,11 +199,20 @@ def run_task(lidar: Lidar, sections: Sections) -> Measured:
                 lidar.step_m,
                 float(settings["shortest_tree_m"]),
                 float(settings["canopy_bank_length_m"]),
-                2.0 * ground_cell_m,
+                2.0 * ground_cell_m[chosen[0]],
             )
             heights = np.count_nonzero(~np.isnan(tree_m), axis=(1, 2))
             rows[chosen] = np.c_[sides.reshape(len(chosen), -1), heights, dropped]
     return Measured(rows, notes)
+
+
+def _ground_cell_m(lidar: Lidar, xy: np.ndarray) -> np.ndarray:
+    """The cell size of the first ground tile under each point, and at least the lidar's."""
+    cell_m = np.full(len(xy), lidar.cell_m)
+    for tile in reversed(lidar.ground.tiles):
+        under = ((xy >= tile.bounds[:2]) & (xy <= tile.bounds[2:])).all(axis=1)
+        cell_m[under] = max(lidar.cell_m, *tile.cell_m)
+    return cell_m
 
 
 def profile(lidar: Lidar, sections: Sections, section: int) -> pd.DataFrame:

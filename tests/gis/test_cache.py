@@ -100,3 +100,24 @@ def test_a_changed_dem_or_setting_or_a_damaged_cache_is_computed_again(scene, re
         data[len(data) // 2] ^= 0xFF
         file.write_bytes(data)
     assert rerun(settings={"channel_search_m": 15}) == first
+
+
+def test_a_section_does_not_depend_on_ground_tiles_elsewhere(tmp_path):
+    def angles(with_coarse_tile):
+        scene = Scene(tmp_path).streams([[(0, 1200, 9), (0, 0, 1)]], bankfull_width_m=[10])
+        scene.raster("canopy_height", lambda x, y: 0, BOUNDS, cell_m=2)
+        scene.raster("coarse", lambda x, y: 0, (-300, 900, 300, 1200), cell_m=20)
+        scene.raster("ground", lambda x, y: 6.0 * (np.abs(x) > 6), (-300, 0, 300, 900), cell_m=2)
+        coarse = scene.layers.pop("coarse")
+        scene.layers["ground"] = [scene.layers["ground"], *[coarse] * with_coarse_tile]
+        return scene.build().reaches.canopy_angle_deg[:3].to_numpy()
+
+    assert (angles(True) == angles(False)).all() and (angles(False) < 120).all()
+
+
+def test_renaming_a_folder_of_tiles_changes_its_digest(tmp_path):
+    (tmp_path / "2019").mkdir()
+    (tmp_path / "2019" / "tile.tif").write_text("cells")
+    before = fingerprints.files_digest([tmp_path])
+    (tmp_path / "2019").rename(tmp_path / ".2019")
+    assert fingerprints.files_digest([tmp_path]) != before
